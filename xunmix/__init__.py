@@ -1,0 +1,1 @@
+"""Spectral unmixing of hyperspectral images, for xarray and dask."""

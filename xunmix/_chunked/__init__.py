@@ -1,0 +1,1 @@
+"""Work spread over blocks and tiles, in threads or as dask graphs."""

@@ -1,0 +1,37 @@
+"""The package's warning, and the error for an optional dependency that is absent."""
+
+import importlib
+import inspect
+import warnings
+from pathlib import Path
+from types import ModuleType
+
+_PACKAGE = str(Path(__file__).parent)
+
+
+class XunmixWarning(UserWarning):
+    """Something in the input or the fit that a user should know of."""
+
+
+class MissingExtraError(ImportError, ValueError):
+    """The request needs an optional dependency."""
+
+
+def warn(message: str) -> None:
+    """Warn, pointing at the user's line however deep the call is."""
+    frame, level = inspect.currentframe(), 1
+    while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, XunmixWarning, stacklevel=level)
+
+
+def import_extra(module: str, extra: str, purpose: str) -> ModuleType:
+    """Import an optional dependency, or say how to install it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        package = module.partition(".")[0]
+        raise MissingExtraError(
+            f"{purpose} needs {package}, which xunmix's '{extra}' extra holds. "
+            f"Install it with: pip install {package}"
+        ) from error

@@ -1,0 +1,1 @@
+"""xarray in and out: cubes, libraries and results."""
