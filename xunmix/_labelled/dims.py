@@ -1,0 +1,86 @@
+"""Which dimension is which, under the names that people use."""
+
+from collections.abc import Hashable
+
+import numpy as np
+import xarray as xr
+
+Labelled = xr.DataArray | xr.Dataset
+
+_BAND_NAMES = (
+    *("band", "bands", "wavelength", "wavelengths", "wavelength_3d", "wl", "wvl"),
+    *("channel", "channels", "spectral", "lambda"),
+)
+_ROW_NAMES = (
+    *("y", "lat", "latitude", "northing", "downtrack", "along_track", "ortho_y"),
+    *("row", "rows", "line", "lines", "number_of_lines", "height"),
+)
+_COLUMN_NAMES = (
+    *("x", "lon", "long", "longitude", "easting", "crosstrack", "across_track", "ortho_x"),
+    *("col", "cols", "column", "columns", "sample", "samples", "pixels_per_line", "width"),
+)
+_WAVELENGTH_NAMES = ("wavelength", "wavelengths", "wavelength_3d", "wl", "wvl", "lambda")
+# No imaging spectrometer works below 25 nm, so smaller numbers are micrometres.
+_LARGEST_MICROMETRES = 25
+
+
+def _first(names: tuple[str, ...], among: tuple[Hashable, ...]) -> Hashable | None:
+    by_name = {str(item).lower(): item for item in among}
+    return next((by_name[name] for name in names if name in by_name), None)
+
+
+def band_dim(labelled: Labelled) -> Hashable:
+    """The spectral dimension of a cube, a library or a result."""
+    dims = tuple(labelled.dims)
+    if (found := _first(_BAND_NAMES, dims)) is not None:
+        return found
+    name = _first(_WAVELENGTH_NAMES, tuple(labelled.coords))
+    if name is not None and labelled[name].ndim == 1:
+        return labelled[name].dims[0]
+    raise ValueError(
+        f"None of the dimensions {dims} is known as the spectral one. "
+        "Name it 'band', as in cube.rename({'its_name': 'band'})."
+    )
+
+
+def spatial_dims(labelled: Labelled) -> tuple[Hashable, ...]:
+    """(rows, columns) of a cube or a result, or the single pixel dimension of a table."""
+    if isinstance(labelled, xr.Dataset):
+        dims = tuple(dim for dim in labelled["abundances"].dims if dim != "endmember")
+    else:
+        dims = tuple(dim for dim in labelled.dims if dim != _first(_BAND_NAMES, labelled.dims))
+        if len(dims) == labelled.ndim:
+            dims = _without_spectral_or_endmember(labelled)
+    rows, columns = _first(_ROW_NAMES, dims), _first(_COLUMN_NAMES, dims)
+    if rows is not None and columns is not None:
+        return rows, columns
+    return (tuple(dim for dim in dims if str(dim).lower() != "time") or dims)[-2:]
+
+
+def _without_spectral_or_endmember(array: xr.DataArray) -> tuple[Hashable, ...]:
+    try:
+        other = band_dim(array)
+    except ValueError:
+        other = "endmember"
+    return tuple(dim for dim in array.dims if dim != other)
+
+
+def wavelengths(labelled: Labelled) -> np.ndarray | None:
+    """Band centres in nm, or None where they are not known."""
+    along = (band_dim(labelled),)
+    numeric = tuple(
+        name
+        for name, coordinate in labelled.coords.items()
+        if coordinate.dims == along and coordinate.dtype.kind in "fiu"
+    )
+    name = _first(_WAVELENGTH_NAMES, numeric)
+    if name is None:
+        return None
+    centres = np.asarray(labelled[name], dtype=np.float64)
+    if not np.isfinite(centres).any() or _counts_bands(labelled[name].values):
+        return None
+    return centres * 1000 if np.nanmax(centres) < _LARGEST_MICROMETRES else centres
+
+
+def _counts_bands(values: np.ndarray) -> bool:
+    return bool(values[0] in (0, 1) and np.all(np.diff(values) == 1))
