@@ -1,0 +1,97 @@
+"""Text as people save it: any byte-order mark, UTF-16, legacy code pages, any line ends."""
+
+import codecs
+import os
+import re
+from pathlib import Path
+
+from xunmix._errors import warn
+from xunmix._io import limits
+
+# UTF-32's little-endian mark starts with UTF-16's, so it comes first.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+_NON_LATIN_PAGES = ["cp1251", "gb18030", "cp932", "cp949", "big5", "cp1253", "cp1255", "cp1256"]
+_SAMPLE_BYTES = 2**16
+
+
+def read_bytes(path: str | os.PathLike[str], limit: int) -> bytes:
+    """A whole regular file of at most `limit` bytes."""
+    path = Path(path)
+    limits.check(path, "bytes", path.stat().st_size, limit)
+    if not path.is_file():
+        raise ValueError(f"{path} is not a regular file. Give the path of a file.")
+    return path.read_bytes()
+
+
+def read_text(
+    path: str | os.PathLike[str], limit: int, *, encoding: str | None = None, quiet: bool = False
+) -> str:
+    """The text of a file of at most `limit` bytes; see `decode`."""
+    return decode(read_bytes(path, limit), path, encoding=encoding, quiet=quiet)
+
+
+def decode(
+    raw: bytes, source: object = "The text", *, encoding: str | None = None, quiet: bool = False
+) -> str:
+    """Decode, with "\\n" for every line end and no byte-order mark.
+
+    Text that is not Unicode is read as Western European, unless it has whole words outside ASCII.
+    Then the code page is a guess, and a warning says so and names ``encoding=``, unless `quiet`.
+    """
+    if encoding is not None:
+        try:
+            text = raw.decode(encoding)
+        except (LookupError, UnicodeError) as error:
+            raise ValueError(
+                f"{source} cannot be read with encoding={encoding!r} ({error}). "
+                "Name another encoding, or save the file as UTF-8."
+            ) from None
+    elif (marked := _unicode_form(raw)) is not None:
+        text = raw.decode(marked, errors="replace")
+    else:
+        try:
+            text = raw.decode("utf-8")
+        except UnicodeDecodeError:
+            text = _decode_legacy(raw, source, quiet)
+    # DOS editors end a file with Ctrl-Z, and some instruments pad it with NULs.
+    return text.lstrip("\ufeff").rstrip("\x1a\0").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _unicode_form(raw: bytes) -> str | None:
+    for mark, name in _MARKS:
+        if raw.startswith(mark):
+            return name
+    # Digits and separators fill these files, and each has one zero byte in UTF-16.
+    sample = raw[:_SAMPLE_BYTES].rstrip(b"\0")
+    even, odd = sample[0::2].count(0), sample[1::2].count(0)
+    if max(even, odd) > max(len(sample) / 8, 4 * min(even, odd)):
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return None
+
+
+def _decode_legacy(raw: bytes, source: object, quiet: bool) -> str:
+    if not re.search(rb"[\x80-\xff]{3}|(?:[\x81-\x9f][\x40-\xfc]){2}", raw):
+        try:
+            return raw.decode("cp1252")
+        except UnicodeDecodeError:
+            return raw.decode("latin-1")
+
+    from charset_normalizer import from_bytes
+
+    # The numbers say nothing about the code page, and would drown the words that do.
+    fields = re.split(rb"[\0-\x1f,;]+", raw[: 16 * _SAMPLE_BYTES])
+    words = b" ".join(field for field in fields if not field.isascii())[:_SAMPLE_BYTES]
+    best = from_bytes(words, cp_isolation=[*_NON_LATIN_PAGES, "cp1252"]).best()
+    page = best.encoding if best else "cp1252"
+    if not quiet:
+        warn(
+            f"{source} is not Unicode, and was read as {page}. If names look wrong, pass "
+            "encoding= or save the file as UTF-8."
+        )
+    return raw.decode(page, errors="replace")
