@@ -1,1 +1,56 @@
-"""Spectral unmixing of hyperspectral images, for xarray and dask."""
+"""Spectral unmixing of hyperspectral images, for xarray and dask.
+
+Importing xunmix adds the ``.unmix`` accessors::
+
+    cube = xunmix.open_cube("scene.hdr")
+    result = cube.unmix()
+    result.unmix.plot()
+"""
+
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING
+
+from xunmix import _accessor  # noqa: F401  Registers the accessors.
+from xunmix._errors import XunmixWarning
+from xunmix._version import __version__
+
+if TYPE_CHECKING:
+    from xunmix import datasets, simulate
+    from xunmix._io.cubes import open_cube
+    from xunmix._io.libraries import open_library, save_library
+    from xunmix._io.results import open_result
+    from xunmix._labelled.agreement import resample
+
+__all__ = [
+    "XunmixWarning",
+    "__version__",
+    "datasets",
+    "open_cube",
+    "open_library",
+    "open_result",
+    "resample",
+    "save_library",
+    "simulate",
+]
+
+# These load on first use, so that importing xunmix costs little more than importing xarray.
+_SUBMODULES = ("datasets", "simulate")
+_FUNCTIONS = {
+    "open_cube": "_io.cubes",
+    "open_library": "_io.libraries",
+    "open_result": "_io.results",
+    "resample": "_labelled.agreement",
+    "save_library": "_io.libraries",
+}
+
+
+def __getattr__(name: str) -> object:
+    if name in _SUBMODULES:
+        return _import_module(f"xunmix.{name}")
+    if name in _FUNCTIONS:
+        return getattr(_import_module(f"xunmix.{_FUNCTIONS[name]}"), name)
+    raise AttributeError(f"module 'xunmix' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

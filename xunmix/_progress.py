@@ -1,14 +1,49 @@
 """Progress bars, which appear only when the work turns out to be slow."""
 
-from collections.abc import Iterable
+import sys
+import threading
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from typing import Any, TypeVar
 
+from dask.base import get_scheduler
 from tqdm import tqdm
+from tqdm.dask import TqdmCallback
 
 T = TypeVar("T")
 
-BAR_OPTIONS: dict[str, Any] = {"delay": 3, "leave": False, "mininterval": 0.5}
+_BAR: dict[str, Any] = {"delay": 3, "leave": False, "mininterval": 0.5}
 
 
 def progress(steps: Iterable[T], description: str, total: int | None = None) -> Iterable[T]:
-    return tqdm(steps, desc=description, total=total, **BAR_OPTIONS)
+    return tqdm(steps, desc=description, total=total, **_BAR)
+
+
+def on_cluster() -> bool:
+    """Whether dask sends its work to a dask.distributed client."""
+    if "distributed" not in sys.modules:
+        return False
+    return isinstance(getattr(get_scheduler(), "__self__", None), sys.modules["distributed"].Client)
+
+
+@contextmanager
+def dask_progress(description: str) -> Iterator[None]:
+    """A bar for the graphs computed inside. A cluster has its own dashboard, and gets a clock."""
+    if not on_cluster():
+        with TqdmCallback(tqdm_class=tqdm, desc=description, **_BAR):
+            yield
+        return
+    done = threading.Event()
+
+    def tick() -> None:
+        with tqdm(desc=description, bar_format="{desc} on the cluster: {elapsed}", **_BAR) as bar:
+            while not done.wait(1):
+                bar.update()
+
+    clock = threading.Thread(target=tick, daemon=True)
+    clock.start()
+    try:
+        yield
+    finally:
+        done.set()
+        clock.join()

@@ -1,0 +1,78 @@
+"""A cube as a bare array, and the one place where its stored values become clean floats."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+Array = Any
+"""A NumPy or a dask array."""
+
+
+@dataclass(frozen=True)
+class Raster:
+    values: Array
+    """(band, frame, row, column), as stored. Frames are times; a table is a single row."""
+    mask: Array | None = None
+    """(1, frame, row, column), True where a pixel is used; lazy exactly if the values are."""
+    fills: tuple[float, ...] = ()
+    spatial: bool = True
+
+    @property
+    def lazy(self) -> bool:
+        return not isinstance(self.values, np.ndarray)
+
+    @property
+    def shape(self) -> tuple[int, int, int, int]:
+        return self.values.shape
+
+    def cut(self, *where: slice) -> tuple[Array, Array | None]:
+        """The values and the mask in a window of (frame, row, column)."""
+        key = (slice(None), *where)
+        return self.values[key], None if self.mask is None else self.mask[key]
+
+    def rechunked(self, *chunks: Any) -> tuple[Array, Array | None]:
+        """The lazy values and mask, with all bands together and these (frame, row, column) chunks."""
+        values = self.values.rechunk((-1, *chunks))
+        return values, None if self.mask is None else self.mask.rechunk((1, *values.chunks[1:]))
+
+
+def clean(
+    block: np.ndarray,
+    mask: np.ndarray | None,
+    fills: tuple[float, ...],
+    bands: np.ndarray | None = None,
+) -> np.ndarray:
+    """The chosen bands as native floats, NaN at fills and outside the mask.
+
+    It is a view of the block where nothing has to change, so it must not be written to.
+    """
+    if bands is not None and not bands.all():
+        block = block[bands]
+    single = block.dtype.itemsize <= (4 if block.dtype.kind == "f" else 2)
+    missing = None if mask is None or mask.all() else ~mask
+    for fill in fills:
+        with np.errstate(over="ignore"):
+            found = block == fill
+        missing = found if missing is None else missing | found
+    if missing is not None and not missing.any():
+        missing = None
+    values = np.ma.filled(block).astype(
+        np.float32 if single else np.float64, copy=missing is not None
+    )
+    if missing is not None:
+        np.copyto(values, np.nan, where=missing)
+    if np.ma.is_masked(block):
+        values = np.where(np.ma.getmaskarray(block), np.nan, values)
+    return values
+
+
+def complete(values: np.ndarray) -> np.ndarray:
+    """Where (band, ...) values are a whole spectrum: finite in every band, and not all zero."""
+    low, high = values.min(axis=0), values.max(axis=0)
+    return np.isfinite(low) & np.isfinite(high) & ((low != 0) | (high != 0))
+
+
+def occupied(values: np.ndarray) -> np.ndarray:
+    """Where (band, ...) values hold any data at all."""
+    return (np.isfinite(values) & (values != 0)).any(axis=0)

@@ -1,0 +1,128 @@
+"""The first pass over a scene: its live bands, its moments, and where its data lie."""
+
+import operator
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from xunmix._chunked.blocks import describe_dead_bands
+from xunmix._chunked.raster import Raster, complete, occupied
+from xunmix._chunked.tiles import Window, extent, reduce_tiles
+from xunmix._errors import warn
+from xunmix._methods.moments import Moments
+
+# A band that lacks more of the scene than this costs more pixels than it is worth.
+_MOST_MISSING = 0.1
+_BATCH = 4096
+
+
+@dataclass(frozen=True)
+class Survey:
+    bands: np.ndarray
+    """True for the bands that are used."""
+    constants: np.ndarray
+    """The value of each constant band, and NaN for every other."""
+    moments: Moments
+    extents: tuple[Window, ...]
+    """The window that holds the data, for each frame that has some."""
+
+
+@dataclass(frozen=True)
+class _Tally:
+    occupied: int
+    missing: np.ndarray
+    low: np.ndarray
+    high: np.ndarray
+    moments: Moments
+    extents: dict[int, Window]
+
+    def __add__(self, other: "_Tally") -> "_Tally":
+        extents = self.extents | other.extents
+        for frame in self.extents.keys() & other.extents.keys():
+            a, b = self.extents[frame], other.extents[frame]
+            corner = min(a.top, b.top), min(a.left, b.left)
+            extents[frame] = Window(frame, *corner, max(a.bottom, b.bottom), max(a.right, b.right))
+        return _Tally(
+            self.occupied + other.occupied,
+            self.missing + other.missing,
+            np.minimum(self.low, other.low),
+            np.maximum(self.high, other.high),
+            self.moments + other.moments,
+            extents,
+        )
+
+
+def survey(raster: Raster) -> Survey:
+    """One pass, and another each time that dead bands turn up and change which pixels count."""
+    bands, constants = np.ones(raster.shape[0], bool), np.full(raster.shape[0], np.nan)
+    tally_bands = partial(reduce_tiles, raster, chunk=_tally, combine=operator.add)
+    while True:
+        tally = tally_bands(bands, description="Surveying")
+        gaps = tally.missing / max(tally.occupied, 1)
+        # Gaps that most bands share are bad pixels, not bad bands.
+        dead = gaps > np.quantile(gaps, 0.25) + _MOST_MISSING
+        dead |= gaps == 1
+        if not dead.any():
+            _require_pixels(tally)
+            dead = tally.low == tally.high
+            if dead.all():
+                raise ValueError(
+                    "Every valid pixel has the same spectrum, so there is nothing to unmix. "
+                    "Give a larger part of the scene."
+                )
+            constants[np.flatnonzero(bands)[dead]] = tally.low[dead]
+        if not dead.any():
+            break
+        bands[np.flatnonzero(bands)[dead]] = False
+        if bands.sum() < 2:
+            raise ValueError(
+                "Only one band varies; the others are empty or constant. "
+                "Unmixing needs at least two: check the cube's fill value and its bands."
+            )
+    if not bands.all():
+        warn(describe_dead_bands(~bands))
+    if tally.moments.count < (1 - _MOST_MISSING) * tally.occupied:
+        warn(
+            f"{1 - tally.moments.count / tally.occupied:.0%} of the pixels with data lack a value "
+            "in some band, and count as no data. To keep them, fill the gaps, for example with "
+            "cube.interpolate_na along the bands."
+        )
+    extents = tuple(tally.extents[frame] for frame in sorted(tally.extents))
+    return Survey(bands, constants, tally.moments, extents)
+
+
+NO_VALID_PIXEL = (
+    "The cube has no valid pixel: each is masked, all zero, or missing in some band. "
+    "Check the mask (True means use the pixel) and the fill value, and drop empty bands."
+)
+
+
+def _require_pixels(tally: _Tally) -> None:
+    if not tally.moments.count:
+        raise ValueError(NO_VALID_PIXEL)
+
+
+def _tally(values: np.ndarray, tile: Window) -> _Tally:
+    n_bands = len(values)
+    valid = complete(values)
+    # Only the few pixels that are neither whole nor wholly empty need a closer look.
+    top, bottom = np.fmax.reduce(values, axis=0), np.fmin.reduce(values, axis=0)
+    doubtful = values[:, ~valid & ((np.abs(top) > 0) | (np.abs(bottom) > 0))]
+    partial_pixels = doubtful[:, occupied(doubtful)]
+    missing = np.sum(~np.isfinite(partial_pixels), axis=1)
+
+    pixels = values.reshape(n_bands, -1)
+    if not valid.all():
+        pixels = np.compress(valid.ravel(), pixels, axis=1)
+    moments = Moments.of(pixels[:, :0].T)
+    for start in range(0, pixels.shape[1], step := _BATCH * max(1, 64 // n_bands)):
+        moments += Moments.of(pixels[:, start : start + step].T)
+    extents = {}
+    if moments.count:
+        rows, columns = extent(valid)
+        corner = tile.top + rows.start, tile.left + columns.start
+        end = tile.top + rows.stop, tile.left + columns.stop
+        extents[tile.frame] = Window(tile.frame, *corner, *end)
+    low, high = pixels.min(axis=1, initial=np.inf), pixels.max(axis=1, initial=-np.inf)
+    return _Tally(moments.count + partial_pixels.shape[1], missing, low, high, moments, extents)

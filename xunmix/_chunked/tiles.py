@@ -1,0 +1,202 @@
+"""Reducing and mapping over the fixed tiles: in threads for NumPy, as a graph for dask."""
+
+import itertools
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial, reduce
+from typing import Any
+
+import dask
+import numpy as np
+
+from xunmix._chunked.grid import MAX_HALO, tile_chunks
+from xunmix._chunked.raster import Array, Raster, clean, complete
+from xunmix._chunked.threads import in_threads, single_threaded_blas
+from xunmix._methods.sample import Sample
+from xunmix._progress import dask_progress, on_cluster
+
+_FAN_IN = 8
+
+
+@dataclass(frozen=True)
+class Window:
+    frame: int
+    top: int
+    left: int
+    bottom: int
+    right: int
+
+    def overlap(self, other: "Window") -> "Window | None":
+        top, bottom = max(self.top, other.top), min(self.bottom, other.bottom)
+        left, right = max(self.left, other.left), min(self.right, other.right)
+        meets = self.frame == other.frame and top < bottom and left < right
+        return Window(self.frame, top, left, bottom, right) if meets else None
+
+    def grown(self, margin: int, height: int, width: int) -> "Window":
+        top, left = max(0, self.top - margin), max(0, self.left - margin)
+        bottom, right = min(height, self.bottom + margin), min(width, self.right + margin)
+        return Window(self.frame, top, left, bottom, right)
+
+    def within(self, outer: "Window") -> tuple[slice, slice]:
+        """This window's rows and columns in an array that holds `outer`."""
+        rows = slice(self.top - outer.top, self.bottom - outer.top)
+        return rows, slice(self.left - outer.left, self.right - outer.left)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.bottom - self.top, self.right - self.left
+
+    @property
+    def slices(self) -> tuple[slice, slice, slice]:
+        frames = slice(self.frame, self.frame + 1)
+        return frames, slice(self.top, self.bottom), slice(self.left, self.right)
+
+
+def _grid(raster: Raster) -> tuple[tuple[int, ...], tuple[int, ...]]:
+    n_bands, _, height, width = raster.shape
+    return tile_chunks(n_bands, height, width)
+
+
+def _tiles(raster: Raster) -> Iterator[Window]:
+    rows, columns = ([0, *itertools.accumulate(sizes)] for sizes in _grid(raster))
+    for frame, (top, bottom), (left, right) in itertools.product(
+        range(raster.shape[1]), itertools.pairwise(rows), itertools.pairwise(columns)
+    ):
+        yield Window(frame, top, left, bottom, right)
+
+
+def reduce_tiles(
+    raster: Raster,
+    bands: np.ndarray,
+    chunk: Callable[[np.ndarray, Window], Any],
+    combine: Callable[[Any, Any], Any],
+    finalise: Callable[[Any], Any] | None = None,
+    *,
+    description: str,
+    wanted: Callable[[Window], bool] | None = None,
+) -> Any:
+    """Run `chunk` on each clean (band, row, column) tile, and combine in a fixed order.
+
+    On a cluster `finalise` runs on a worker, so only what it returns reaches the client.
+    """
+    work = partial(_reduce_tile, chunk, raster.fills, bands)
+    merge = partial(reduce, combine)
+    tiles = {i: tile for i, tile in enumerate(_tiles(raster)) if wanted is None or wanted(tile)}
+    if raster.lazy:
+        values, mask = raster.rechunked(1, *_grid(raster))
+        blocks = values.to_delayed().ravel()
+        masks = [None] * len(blocks) if mask is None else mask.to_delayed().ravel()
+        task = dask.delayed(work, name=f"{description.lower()}-{dask.base.tokenize(work)}")
+        parts = [task(blocks[i], masks[i], tile) for i, tile in tiles.items()]
+        merge = dask.delayed(merge)
+    else:
+        parts = in_threads(
+            lambda t: work(*raster.cut(*t.slices), t), [*tiles.values()], description
+        )
+    while len(parts) > 1:
+        parts = [merge(parts[i : i + _FAN_IN]) for i in range(0, len(parts), _FAN_IN)]
+    total = parts[0]
+    if raster.lazy:
+        if finalise is not None and on_cluster():
+            total, finalise = dask.delayed(finalise)(total), None
+        with dask_progress(description):
+            total = total.compute()
+    return total if finalise is None else finalise(total)
+
+
+def _reduce_tile(
+    chunk: Callable[[np.ndarray, Window], Any],
+    fills: tuple[float, ...],
+    bands: np.ndarray,
+    block: np.ndarray,
+    mask: np.ndarray | None,
+    tile: Window,
+) -> Any:
+    with single_threaded_blas():
+        return chunk(clean(block, mask, fills, bands)[:, 0], tile)
+
+
+def map_tiles(
+    raster: Raster,
+    bands: np.ndarray,
+    scale: float,
+    function: Callable[[Sample], np.ndarray],
+    n_outputs: int,
+    halo: int = 0,
+) -> Array:
+    """Apply `function`, which gives (pixel, output), to each tile with a halo of its neighbours.
+
+    Returns float32 (output, frame, row, column), NaN where there is no data. Lazy stays lazy.
+    """
+    halo = min(halo, MAX_HALO)
+    _, frames, height, width = raster.shape
+    work = partial(_map_tile, function, n_outputs, raster.fills, bands, scale, raster.spatial)
+    if raster.lazy:
+        return _map_lazily(raster, work, n_outputs, halo)
+    out = np.empty((n_outputs, frames, height, width), np.float32)
+
+    def fill(tile: Window) -> None:
+        padded = tile.grown(halo, height, width)
+        out[:, *tile.slices] = work(*raster.cut(*padded.slices))[..., *tile.within(padded)]
+
+    in_threads(fill, list(_tiles(raster)), "Mapping")
+    return out
+
+
+def _map_lazily(raster: Raster, work: Callable, n_outputs: int, halo: int) -> Array:
+    import dask.array as da
+
+    values, mask = raster.rechunked(1, *_grid(raster))
+    depth = {axis: halo * (axis > 1 and n > 1) for axis, n in enumerate(values.numblocks)}
+    pad = partial(da.overlap.overlap, depth=depth, boundary="none", allow_rechunk=False)
+    padded = da.blockwise(
+        work,
+        "ofyx",
+        *(pad(values), "bfyx"),
+        *((None, None) if mask is None else (pad(mask), "mfyx")),
+        new_axes={"o": n_outputs},
+        concatenate=True,
+        token="unmix-tile",
+        meta=np.empty((0, 0, 0, 0), np.float32),
+    )
+    return da.overlap.trim_internal(padded, depth, boundary="none")
+
+
+def _map_tile(
+    function: Callable[[Sample], np.ndarray],
+    n_outputs: int,
+    fills: tuple[float, ...],
+    bands: np.ndarray,
+    scale: float,
+    spatial: bool,
+    block: np.ndarray,
+    mask: np.ndarray | None,
+) -> np.ndarray:
+    values = clean(block, mask, fills, bands)[:, 0]
+    valid = complete(values)
+    out = np.full((n_outputs, 1, *valid.shape), np.nan, np.float32)
+    if valid.any():
+        # Without its empty border, a padded scene gets the same answer as the bare one.
+        rows, columns = extent(valid)
+        pixels = np.divide(values[:, valid].T, scale, dtype=np.float64, order="C")
+        with single_threaded_blas():
+            out[:, 0, valid] = function(Sample(pixels, valid[rows, columns], spatial)).T
+    return out
+
+
+def extent(valid: np.ndarray) -> tuple[slice, slice]:
+    """The rows and columns that hold the True values, of which there must be some."""
+    rows, columns = np.flatnonzero(valid.any(axis=1)), np.flatnonzero(valid.any(axis=0))
+    return slice(int(rows[0]), int(rows[-1]) + 1), slice(int(columns[0]), int(columns[-1]) + 1)
+
+
+def number_across_tiles(raster: Raster, labels: Array) -> Array:
+    """Make labels that start from 0 in each tile unique in the scene. NaN becomes -1."""
+    frames = raster.shape[1]
+    rows, columns = _grid(raster)
+    stride = max(rows) * max(columns)
+    frame = np.arange(frames)[:, None, None] * len(rows) * len(columns)
+    row = np.repeat(np.arange(len(rows)), rows)[:, None] * len(columns)
+    column = np.repeat(np.arange(len(columns)), columns)
+    local = np.where(np.isnan(labels), -1, labels).astype(np.int64)
+    return np.where(local < 0, -1, local + frame * stride + row * stride + column * stride)

@@ -1,0 +1,111 @@
+"""The result Dataset that every method returns."""
+
+import json
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from xunmix._chunked.raster import Array
+from xunmix._labelled.cube import Scene
+from xunmix._labelled.dims import band_dim
+from xunmix._version import __version__
+
+FORMAT = 1
+
+
+def solved_maps(scene: Scene, stack: Array, n_endmembers: int) -> dict[str, xr.Variable]:
+    """Name the rows of a solver's output: abundances, then RMSE, then any brightness."""
+    maps = {
+        "abundances": scene.label(stack[:n_endmembers], "endmember", long_name="abundance"),
+        "rmse": scene.label(stack[n_endmembers], long_name="RMS residual", **scene.units),
+    }
+    if len(stack) > n_endmembers + 1:
+        maps["brightness"] = scene.label(stack[n_endmembers + 1], long_name="brightness")
+    return maps
+
+
+def build_result(
+    scene: Scene,
+    endmembers: xr.DataArray,
+    variables: Mapping[str, Any],
+    method: str,
+    settings: Mapping[str, Any],
+    **attrs: Any,
+) -> xr.Dataset:
+    """`endmembers` is (endmember, band) on the cube's bands; `variables` holds the maps."""
+    spectra = xr.Variable(
+        ("endmember", scene.band), endmembers.values, {"long_name": "endmember", **scene.units}
+    )
+    labels = {
+        name: coordinate.variable
+        for name, coordinate in endmembers.coords.items()
+        if coordinate.dims == ("endmember",)
+        and (name not in scene.cube.coords or name == "material")
+    }
+    taken = {"endmembers", *labels, *variables}
+    coords = scene.cube.coords.to_dataset().drop_vars(taken, errors="ignore").copy().coords
+    result = xr.Dataset({"endmembers": spectra, **variables}, coords).assign_coords(labels)
+    result.attrs = {
+        "method": method,
+        "settings": json.dumps(settings, default=_describe),
+        **attrs,
+        "xunmix_version": __version__,
+        "xunmix_format": FORMAT,
+    }
+    mapping = scene.cube.encoding.get("grid_mapping") or scene.cube.attrs.get("grid_mapping")
+    if (mapping := mapping or "spatial_ref") in result.coords:
+        for variable in result.data_vars.values():
+            if set(scene.pixel_dims) <= set(variable.dims):
+                variable.attrs["grid_mapping"] = mapping
+    return result
+
+
+def _describe(setting: Any) -> Any:
+    return setting.item() if isinstance(setting, np.generic) else f"<{type(setting).__name__}>"
+
+
+def check_result(result: xr.Dataset) -> None:
+    missing = [name for name in ("endmembers", "abundances") if name not in result]
+    if missing:
+        raise ValueError(
+            f"This Dataset is not an unmixing result: it has no {' or '.join(missing)}. "
+            "To unmix one of its variables, select it first, as in dataset['cube'].unmix()."
+        )
+    if result.attrs.get("xunmix_format", FORMAT) > FORMAT:
+        raise ValueError(
+            f"This result has format {result.attrs['xunmix_format']}, but this xunmix knows "
+            f"formats up to {FORMAT}. Upgrade xunmix."
+        )
+
+
+def reconstruct(result: xr.Dataset) -> xr.DataArray:
+    """The cube that the result models: Σ abundance × endmember, times any brightness.
+
+    Returns
+    -------
+    DataArray (band, y, x)
+        Lazy, in the cube's units. NaN at pixels with no data and at bands that were left out.
+    """
+    by_class = "spectrum_abundances" in result
+    spectra = result["spectra" if by_class else "endmembers"]
+    shares = result["spectrum_abundances" if by_class else "abundances"]
+    band = band_dim(spectra)
+    (member,) = set(spectra.dims) - {band}
+    if "brightness" in result:
+        shares = shares * result["brightness"]
+    rows = [dim for dim in shares.dims if dim != member][-2:][:1]
+    # Each block grows by the number of bands, so a whole map is cut into strips first.
+    strips = {
+        dim: max(
+            1,
+            2**24 * shares.sizes[dim] * spectra.sizes[member] // shares.size // spectra.sizes[band],
+        )
+        for dim in rows
+        if not shares.chunks
+    }
+    shares = shares.chunk({member: -1, **strips})
+    cube = xr.dot(spectra.astype(np.float32).compute(), shares, dim=member, optimize=True)
+    cube.attrs = {key: value for key, value in spectra.attrs.items() if key == "units"}
+    return cube.transpose(band, ...).rename("reconstruction")

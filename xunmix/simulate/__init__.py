@@ -1,0 +1,11 @@
+"""Simulated scenes with their truth.
+
+A scene is a Dataset with `cube` (band, y, x), `endmembers` and `abundances`, which
+``result.unmix.score`` takes as its reference.
+"""
+
+from xunmix.simulate._mixing import mix
+from xunmix.simulate._scenes import fields, panels, random_mixtures, squares
+from xunmix.simulate._spectra import spectra
+
+__all__ = ["fields", "mix", "panels", "random_mixtures", "spectra", "squares"]

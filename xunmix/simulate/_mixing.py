@@ -1,0 +1,102 @@
+"""From endmembers and abundances to a noisy cube."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from scipy import fft
+
+from xunmix._labelled.library import as_library
+from xunmix.simulate._spectra import Seed
+
+_SHADING_SIZE = 10
+
+
+def mix(
+    endmembers: Any,
+    abundances: Any,
+    *,
+    snr: float | None = 30,
+    noise: str = "gaussian",
+    shading: float = 1.0,
+    rng: Seed = 0,
+) -> xr.Dataset:
+    """A scene by the linear mixing model.
+
+    Parameters
+    ----------
+    endmembers : DataArray or array (endmember, band)
+    abundances : DataArray or array (endmember, y, x)
+    snr : float or None
+        10 log₁₀ of the signal's power over the noise's. None adds no noise.
+    noise : {"gaussian", "poisson"}
+        White noise, or photon noise, whose variance follows the signal.
+    shading : float
+        Below 1, the brightness varies smoothly between this and 1, and is kept as `brightness`.
+    rng : int or numpy.random.Generator
+
+    Returns
+    -------
+    Dataset
+        `cube` (band, y, x) in float32, `endmembers` and `abundances`.
+
+    Raises
+    ------
+    ValueError
+        If the shapes do not agree, or the noise model is unknown.
+
+    Examples
+    --------
+    >>> mix([[1.0, 0.0], [0.0, 1.0]], [[[0.25]], [[0.75]]], snr=None).cube.values.ravel()
+    array([0.25, 0.75], dtype=float32)
+    """
+    generator = np.random.default_rng(rng)
+    library = as_library(endmembers)
+    if isinstance(abundances, xr.DataArray) and "endmember" in abundances.dims:
+        abundances = abundances.transpose("endmember", ...)
+    shares = np.asarray(abundances, float)
+    if shares.ndim != 3 or len(shares) != len(library):
+        raise ValueError(
+            f"The abundances have the shape {shares.shape}. "
+            f"Give one (y, x) map for each of the {len(library)} endmembers."
+        )
+    scene = xr.Dataset({"endmembers": library, "abundances": (("endmember", "y", "x"), shares)})
+    clean = np.tensordot(library.values.T, shares, axes=1)
+    if shading != 1:
+        field = smooth_fields(1, shares.shape[1:], _SHADING_SIZE, generator)[0]
+        brightness = np.interp(field, (field.min(), field.max()), (shading, 1))
+        scene["brightness"] = ("y", "x"), brightness
+        clean *= brightness
+    scene["cube"] = (
+        (library.dims[1], "y", "x"),
+        _add_noise(clean, snr, noise, generator).astype(np.float32),
+    )
+    return scene.assign_attrs(title="Simulated scene")
+
+
+def _add_noise(
+    clean: np.ndarray, snr: float | None, noise: str, rng: np.random.Generator
+) -> np.ndarray:
+    if noise not in ("gaussian", "poisson"):
+        raise ValueError(f"Unknown noise model {noise!r}. Choose 'gaussian' or 'poisson'.")
+    if snr is None:
+        return clean
+    variance = np.nanmean(clean**2) / 10 ** (snr / 10)
+    if noise == "gaussian":
+        return clean + np.sqrt(variance) * rng.standard_normal(clean.shape)
+    photon = variance / np.nanmean(clean)
+    counts = rng.poisson(np.nan_to_num(clean).clip(0) / photon)
+    return np.where(np.isnan(clean), np.nan, counts * photon)
+
+
+def smooth_fields(
+    n: int, shape: tuple[int, ...], size: float, rng: np.random.Generator
+) -> np.ndarray:
+    """`n` fields of white noise under a Gaussian blur of width `size`, each of unit variance."""
+    rows, columns = fft.fftfreq(shape[0])[:, None], fft.rfftfreq(shape[1])
+    # A blur wider than the image would leave only its mean.
+    size = min(size, max(shape) / 6)
+    blur = np.exp(-2 * (np.pi * size) ** 2 * (rows**2 + columns**2))
+    blur[0, 0] = 0
+    fields = fft.irfft2(fft.rfft2(rng.standard_normal((n, *shape))) * blur, shape)
+    return fields / np.maximum(fields.std(axis=(1, 2), keepdims=True), np.finfo(float).tiny)
