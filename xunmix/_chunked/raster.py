@@ -32,7 +32,7 @@ class Raster:
         return self.values[key], None if self.mask is None else self.mask[key]
 
     def rechunked(self, *chunks: Any) -> tuple[Array, Array | None]:
-        """The lazy values and mask, with all bands together and these (frame, row, column) chunks."""
+        """The lazy values and mask with all bands together, in (frame, row, column) chunks."""
         values = self.values.rechunk((-1, *chunks))
         return values, None if self.mask is None else self.mask.rechunk((1, *values.chunks[1:]))
 

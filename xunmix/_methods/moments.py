@@ -65,7 +65,7 @@ class Moments:
 
     @cached_property
     def noise_filter(self) -> np.ndarray:
-        """The matrix that takes a pixel to each band's residual when regressed on all the others."""
+        """Takes a pixel to the residual of each band when it is regressed on all the others."""
         values, vectors = self.singular
         precision = (vectors / (values + _RIDGE * values[0])) @ vectors.T
         return precision / precision.diagonal()[:, None]
