@@ -42,15 +42,6 @@ def as_library(spectra: Any) -> xr.DataArray:
     )
 
 
-def require_result(result: Any, variable: str = "endmembers") -> None:
-    """Refuse what is not a result with this variable."""
-    if not isinstance(result, xr.Dataset) or variable not in result:
-        raise ValueError(
-            f"This needs an unmixing result, a Dataset with '{variable}'. "
-            "Make one first, as in cube.unmix()."
-        )
-
-
 def unique_labels(names: Iterable[Any]) -> list[str]:
     """The names as text, with " (2)", " (3)", ... added to repeats."""
     texts = [str(name) for name in names]

@@ -7,7 +7,6 @@ import xarray as xr
 
 from xunmix._labelled.agreement import on_bands
 from xunmix._labelled.dims import spatial_dims
-from xunmix._labelled.library import require_result
 from xunmix._methods.similarity import angle, divergence
 
 
@@ -48,7 +47,6 @@ def score(result: xr.Dataset, reference: Any) -> xr.Dataset:
     """
     from scipy.optimize import linear_sum_assignment
 
-    require_result(result)
     truth = on_bands(reference, result["endmembers"])
     found = result["endmembers"].transpose("endmember", ...).values.astype(np.float64)
     angles = np.array([angle(spectrum, found) for spectrum in truth.values])

@@ -1,0 +1,139 @@
+"""ENVI spectral libraries and MATLAB files."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+
+from xunmix._io import envi_header, envi_writing, limits, matfile, text, wavelengths
+from xunmix._io.libraries import cells
+from xunmix._io.libraries.spectra import Options, Spectra, check_size, numbered
+
+_MATRIX_NAMES = ("datalib", "M", "E", "GT", "D", "endmembers", "library", "spectra")
+
+
+def read_envi(path: Path, options: Options) -> Spectra:
+    header_path, data = envi_header.find_pair(path)
+    header = envi_header.read_header(header_path, encoding=options.encoding)
+    count, n_bands, depth = (header.integer(key) for key in ("lines", "samples", "bands"))
+    if count == n_bands == 1:  # One pixel, as Resonon saves a spectrum.
+        n_bands = depth
+    elif depth != 1 or not (
+        header.is_library or "spectra names" in header or "wavelength" in header
+    ):
+        raise ValueError(f"{data} is an image, not a spectral library. Open it with open_cube.")
+    check_size(header_path, count, n_bands)
+    offset = header.integer("header offset", 0)
+    envi_header.check_data_size(data, offset + count * n_bands * header.dtype.itemsize)
+    stored = np.fromfile(data, header.dtype, count * n_bands, offset=offset).reshape(count, n_bands)
+    with np.errstate(all="ignore"):
+        values = stored.astype(np.float64) / (header.number("reflectance scale factor") or 1)
+        if (fill := header.number("data ignore value")) is not None:
+            values[stored == fill] = np.nan
+    if (good := header.numbers("bbl", n_bands)) is not None:
+        values[:, good == 0] = np.nan
+
+    names = header.strings("spectra names") or numbered(data, count)
+    if len(names) != count:
+        raise ValueError(
+            f"{header_path} lists {len(names)} spectra names for {count} spectra. "
+            "Correct the list; a name cannot hold a comma."
+        )
+    spectra = Spectra(values, names, *header.wavelengths(n_bands))
+    if "xunmix labels" in header:
+        _restore_labels(spectra, envi_writing.unpack(header.text("xunmix labels"), header_path))
+    else:
+        _add_class_table(spectra, data, options)
+    return spectra
+
+
+def _restore_labels(spectra: Spectra, labels: object) -> None:
+    """The exact names and the classes, unless another program has changed the list since."""
+    if not isinstance(labels, dict) or not all(isinstance(v, list) for v in labels.values()):
+        return
+    if list(map(envi_writing.safe_name, labels.get("name", []))) == spectra.names:
+        spectra.names = list(map(str, labels["name"]))
+        spectra.classes = list(map(str, labels.get("material", []))) or None
+
+
+def _add_class_table(spectra: Spectra, data: Path, options: Options) -> None:
+    """A CSV of the same name with a row for each spectrum, as EnMAP-Box and VIPER Tools write."""
+    wanted = (f"{data.stem}.csv".lower(), f"{data.name}.csv".lower())
+    path = next(
+        (file for file in sorted(data.parent.iterdir()) if file.name.lower() in wanted), None
+    )
+    if path is None:
+        return
+    content = text.read_text(path, cells.MAX_TABLE_BYTES, encoding=options.encoding)
+    rows = cells.split_words(content, path)
+    names = set(spectra.names)
+    start = next((i for i, row in enumerate(rows) if names & set(row)), 0)
+    if not start or sum(cell[:1].isdigit() or cell == "band 1" for cell in rows[start - 1]) > 0:
+        return  # Another table, or the same spectra saved as CSV.
+    headings, key = rows[start - 1], next(j for j, c in enumerate(rows[start]) if c in names)
+    body = [row + [""] * max(len(headings), key + 1) for row in rows[start:]]
+    if [row[key] for row in body] != spectra.names:
+        by_name = {row[key]: row for row in body}
+        body = [by_name.get(name, [""] * len(headings)) for name in spectra.names]
+    columns = {h: [row[j] for row in body] for j, h in enumerate(headings) if j != key}
+    grouping = [h for h, column in columns.items() if 1 < len(set(column)) < len(column)]
+    named = [h for h in columns if h.lower() in ("class", "material")]
+    spectra.columns, spectra.classes = columns, next((columns[h] for h in named + grouping), None)
+
+
+def read_matlab(path: Path, options: Options) -> Spectra:
+    found = matfile.read_variables(path, limit=limits.MAX_LIBRARY_BYTES)
+    labels = {
+        name: matfile.as_strings(value)
+        for name, value in found.items()
+        if value.dtype.kind == "U" or (name.lower().startswith("name") and value.dtype == np.uint8)
+    }
+    numbers = {n: v for n, v in found.items() if n not in labels and v.ndim == 2 and v.size > 1}
+    bundles = [numbers.get(f"lib{i + 1}") for i in range(len(labels.get("material_names", [])))]
+    sets = [bundle for bundle in bundles if bundle is not None]
+    if sets and len(sets) == len(bundles) and options.variable is None:
+        classes = np.repeat(labels["material_names"], [s.shape[1] for s in sets]).tolist()
+        return Spectra(np.hstack(sets).T, classes)
+
+    name = options.variable or _choose(numbers, path)
+    if name not in numbers:
+        raise ValueError(f"{path} has no matrix {name!r}. Choose variable= from {list(numbers)}.")
+    matrix = numbers.pop(name).astype(np.float64)
+    axes = [v.ravel() for n, v in numbers.items() if re.match(r"wave|wl|wvl|lambda", n, re.I)]
+    layout = options.layout or _layout(matrix, [len(v) for v in labels.values()], axes)
+    values = matrix if layout == "rows" else matrix.T
+    check_size(path, *values.shape)
+    names = next((v for v in labels.values() if len(v) == len(values)), numbered(path, len(values)))
+    if name == "datalib" and len(values) > 3:  # The USGS puts centre, width and channel first.
+        return Spectra(
+            values[3:], names[3:], *wavelengths.to_nanometres(values[0], None, values[1])
+        )
+    axis = next((axis for axis in axes if len(axis) == values.shape[1]), None)
+    return Spectra(values, names, None if axis is None else wavelengths.to_nanometres(axis)[0])
+
+
+def _choose(numbers: dict[str, np.ndarray], path: Path) -> str:
+    matrices = [name for name, value in numbers.items() if min(value.shape) > 1] or list(numbers)
+    usual = [name for name in _MATRIX_NAMES if name in matrices]
+    if not usual and len(matrices) != 1:
+        raise ValueError(
+            f"{path} has no one matrix of spectra. Name it with variable=, from {list(numbers)}."
+        )
+    return (usual or matrices)[0]
+
+
+def _layout(matrix: np.ndarray, name_counts: list[int], axes: list[np.ndarray]) -> str:
+    rows, columns = matrix.shape
+    band_counts = [len(axis) for axis in axes]
+    if columns in name_counts or rows in band_counts:
+        return "columns"
+    if rows in name_counts or columns in band_counts:
+        return "rows"
+    # Neighbouring bands are more alike than neighbouring spectra.
+    with np.errstate(all="ignore"):
+        down, across = (np.abs(np.diff(matrix, axis=axis)) for axis in (0, 1))
+    if not down.size or not across.size:
+        return "rows" if across.size else "columns"
+    return (
+        "rows" if np.median(np.nan_to_num(across)) < np.median(np.nan_to_num(down)) else "columns"
+    )

@@ -1,0 +1,100 @@
+"""A Dataset as a stack of named bands, and a description from which it can be rebuilt."""
+
+import base64
+import itertools
+import math
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from xunmix._labelled.dims import spatial_dims
+
+
+@dataclass(frozen=True)
+class Bands:
+    maps: dict[Hashable, xr.Variable]
+    """The variables that cover the image, with rows and columns last; abundances come first."""
+    first: dict[Hashable, int]
+    """The index of each one's first band."""
+    names: list[str]
+    description: dict[str, Any]
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return (len(self.names), *self.maps["abundances"].shape[-2:])
+
+
+def as_bands(result: xr.Dataset) -> Bands:
+    space = spatial_dims(result)
+    if len(space) != 2:
+        raise ValueError(
+            "This result is a table of pixels, and GeoTIFF and ENVI hold images. "
+            "Save it as .nc or .zarr."
+        )
+    maps, first, described = {}, {}, {}
+    names: list[str] = []
+    for name in dict.fromkeys(["abundances", *result.data_vars, *result.coords]):
+        variable = result.variables[name]
+        entry = {"dims": variable.dims, "attrs": variable.attrs, "coord": name in result.coords}
+        if set(space) <= set(variable.dims) and variable.dtype.kind in "biuf":
+            maps[name], first[name] = variable.transpose(..., *space), len(names)
+            entry |= {"band": len(names), "dtype": variable.dtype.str, "shape": maps[name].shape}
+            names += _band_names(result, name, maps[name].dims[:-2])
+        else:
+            entry |= _encode(variable.values)
+        described[name] = entry
+    description = {"space": space, "attrs": result.attrs, "variables": described}
+    return Bands(maps, first, names, description)
+
+
+def _band_names(result: xr.Dataset, name: Hashable, dims: tuple[Hashable, ...]) -> list[str]:
+    def labels(dim: Hashable) -> list[str]:
+        values = result[dim].values
+        if values.dtype.kind == "M":
+            values = np.datetime_as_string(values, unit="auto")
+        return [str(value) for value in values]
+
+    prefix = [] if name == "abundances" and dims else [str(name)]
+    return [" ".join([*prefix, *parts]) for parts in itertools.product(*map(labels, dims))]
+
+
+def _encode(values: np.ndarray) -> dict[str, Any]:
+    if values.dtype.kind not in "biufMm":
+        return {"shape": values.shape, "text": [str(value) for value in values.flat]}
+    content = base64.b64encode(values.tobytes()).decode()
+    return {"shape": values.shape, "dtype": values.dtype.str, "base64": content}
+
+
+def from_bands(stack: xr.Variable, description: Any, source: object) -> xr.Dataset:
+    """Rebuild the Dataset from the (band, row, column) stack, which stays lazy."""
+    try:
+        entries = description["variables"]
+        variables = {
+            name: _decode(entry, stack, description["space"]) for name, entry in entries.items()
+        }
+        coords = {name: variables.pop(name) for name in entries if entries[name]["coord"]}
+        return xr.Dataset(variables, coords, description["attrs"])
+    except (AttributeError, KeyError, TypeError, ValueError) as error:
+        raise ValueError(
+            f"{source} no longer matches the result that was saved in it ({error}). "
+            "If it was cropped or edited, read its bands with rioxarray.open_rasterio."
+        ) from error
+
+
+def _decode(entry: dict[str, Any], stack: xr.Variable, space: list[str]) -> xr.Variable:
+    dims, shape = entry["dims"], entry["shape"]
+    if "band" in entry:
+        if tuple(shape[-2:]) != stack.shape[1:] or np.dtype(entry["dtype"]).kind not in "biuf":
+            raise ValueError(f"its maps were {shape[-2:]}")
+        planes = stack.data[entry["band"] : entry["band"] + math.prod(shape[:-2])]
+        stored = [*(dim for dim in dims if dim not in space), *space]
+        maps = xr.Variable(stored, planes.reshape(shape).astype(entry["dtype"]), entry["attrs"])
+        return maps.transpose(*dims)
+    if "text" in entry:
+        values = np.array(entry["text"], dtype=str)
+    else:
+        values = np.frombuffer(base64.b64decode(entry["base64"]), entry["dtype"]).copy()
+    return xr.Variable(dims, values.reshape(shape), entry["attrs"])

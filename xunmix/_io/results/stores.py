@@ -1,0 +1,115 @@
+"""netCDF and Zarr, which hold a Dataset as it is."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from xunmix._chunked.stream import stream
+
+_STORED_CHUNK_VALUES = 2**22
+
+
+def _lazy(result: xr.Dataset) -> dict[Any, xr.Variable]:
+    return {name: variable for name, variable in result.variables.items() if variable.chunks}
+
+
+def _stored_chunks(variable: xr.Variable) -> tuple[int, ...]:
+    """One map deep, and as a rule the size of the blocks that will arrive."""
+    sizes = [max(1, *sizes) for sizes in variable.chunks or ()]
+    *rows, columns = sizes[-2:]
+    rows = [n if n * columns <= _STORED_CHUNK_VALUES else 256 for n in rows]
+    return (*[1] * (variable.ndim - 2), *rows, columns)
+
+
+def write_netcdf(result: xr.Dataset, path: Path) -> None:
+    try:
+        _write_netcdf(result, path)
+    except RuntimeError as error:
+        if "NetCDF" not in str(error):
+            raise
+        raise OSError(
+            f"{path.name} could not be written ({error}). Check that the disk has room."
+        ) from error
+
+
+def _write_netcdf(result: xr.Dataset, path: Path) -> None:
+    import netCDF4
+
+    # The library is not thread-safe, and tasks may be reading the cube through it.
+    from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK as LOCK
+
+    lazy = _lazy(result)
+    result.drop_vars(lazy).to_netcdf(path, engine="netcdf4")
+    if not lazy:
+        return
+    with LOCK:
+        file = netCDF4.Dataset(path, "a")
+
+    def write(name: str, where: tuple[slice, ...], block: np.ndarray) -> None:
+        with LOCK:
+            file.variables[name][where] = block.view("i1") if block.dtype == bool else block
+
+    try:
+        with LOCK:
+            for name in lazy:
+                _declare(file, result, name)
+            if extra := [str(name) for name in result.coords if name not in result.dims]:
+                file.setncattr("coordinates", " ".join(extra))
+        stream({name: variable.data for name, variable in lazy.items()}, write)
+    finally:
+        with LOCK:
+            file.close()
+
+
+def _declare(file: Any, result: xr.Dataset, name: str) -> None:
+    """Add a variable as xarray would, without its values."""
+    array = result[name]
+    for dim in set(array.dims) - set(file.dimensions):
+        file.createDimension(dim, array.sizes[dim])
+    attrs, boolean = dict(array.attrs), array.dtype == bool
+    if boolean:
+        attrs["dtype"] = "bool"
+    others = [str(coordinate) for coordinate in array.coords if coordinate not in array.dims]
+    if others and name in result.data_vars:
+        attrs["coordinates"] = " ".join(others)
+    stored = file.createVariable(
+        name,
+        "i1" if boolean else array.dtype,
+        array.dims,
+        fill_value=np.nan if array.dtype.kind == "f" else None,
+        chunksizes=_stored_chunks(array.variable),
+    )
+    stored.setncatts(attrs)
+    stored.set_auto_maskandscale(False)
+
+
+def write_zarr(result: xr.Dataset, path: Path) -> None:
+    import dask.array as da
+    import zarr
+
+    lazy, outline = _lazy(result), result.copy()
+    for name, variable in lazy.items():
+        shape, chunks = variable.shape, _stored_chunks(variable)
+        outline.variables[name].data = da.empty(shape, chunks=chunks, dtype=variable.dtype)
+    # Format 3 does not yet specify text arrays, or metadata that is read in one request.
+    outline.to_zarr(path, mode="w-", compute=not lazy, zarr_format=2, consolidated=True)
+    arrays = {name: zarr.open_array(path / name, mode="r+") for name in lazy}
+
+    def write(name: str, where: tuple[slice, ...], block: np.ndarray) -> None:
+        arrays[name][where] = block
+
+    stream({name: variable.data for name, variable in lazy.items()}, write)
+
+
+def read(path: Path) -> xr.Dataset:
+    try:
+        if path.is_dir():
+            return xr.open_dataset(path, engine="zarr", consolidated=False)
+        return xr.open_dataset(path, engine="netcdf4")
+    except (OSError, ValueError) as error:
+        raise OSError(
+            f"{path} is damaged, or is not a netCDF, Zarr, GeoTIFF or ENVI result ({error}). "
+            "Give a path that result.unmix.save wrote; libraries open with open_library."
+        ) from error
