@@ -1,0 +1,94 @@
+"""The subspace of a scene that is a few fixed spectra plus noise, if the scene is one."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import chdtri
+
+from xunmix._methods.moments import Moments
+from xunmix._methods.spectra import unit
+
+# Noise that is only roughly white spreads the eigenvalues a little beyond the theory's edge.
+_EDGE_MARGIN = 1.15
+_ROUNDING = 1e-5
+_FALSE_ALARM = 1e-9
+# The variance, in units of the noise's, that a small target's direction is given.
+_LIFT = 10
+
+
+@dataclass(frozen=True)
+class Signal:
+    noise: np.ndarray
+    """Each band's standard deviation."""
+    moments: Moments
+    """After each band is divided by its noise."""
+    linear_rank: int
+    affine_rank: int
+
+    @property
+    def gap(self) -> float:
+        """The signal's last eigenvalue over the noise's first."""
+        variances, rank = self.moments.principal[0], self.affine_rank
+        return variances[rank - 1] / max(variances[rank], 1) if rank else np.inf
+
+    def evidence(self) -> np.ndarray:
+        """For each count from 1, its last eigenvalue over the largest that noise would give."""
+        # n materials span n dimensions, and n - 1 about their mean.
+        variances, powers = self.moments.principal[0], self.moments.singular[0]
+        if self.linear_rank > self.affine_rank:
+            powers = np.append(powers[0], variances[:-1])
+        return powers / _edge(len(powers), self.moments.count)
+
+
+def find_signal(moments: Moments) -> Signal | None:
+    """The fewest dimensions that leave only noise, be it white or different in each band."""
+    n_bands = len(moments.mean)
+    shapes = [np.ones(n_bands)]
+    if moments.count > 2 * n_bands:
+        shapes.append(np.sqrt(moments.noise / moments.noise.mean()))
+    found = []
+    for shape in shapes:
+        scaled = moments.scaled(1 / shape)
+        affine, variance = _rank(scaled.principal[0], moments.count)
+        linear, _ = _rank(scaled.singular[0], moments.count)
+        if linear <= n_bands - 2:
+            noise = shape * np.sqrt(variance)
+            found.append(Signal(noise, moments.scaled(1 / noise), linear, affine))
+    return min(found, key=lambda signal: signal.linear_rank, default=None)
+
+
+def _rank(eigenvalues: np.ndarray, n_pixels: int) -> tuple[int, float]:
+    """How many eigenvalues lie above the Marchenko–Pastur edge of the rest, and the rest's mean."""
+    eigenvalues = eigenvalues + _ROUNDING**2
+    remaining = np.arange(len(eigenvalues), 0, -1)
+    means = np.cumsum(eigenvalues[::-1])[::-1] / remaining
+    freedom = np.maximum(n_pixels - 1 - np.arange(len(eigenvalues)), 1)
+    edges = means * _edge(remaining, freedom)
+    rank = int(np.argmax(eigenvalues <= edges))
+    return rank, means[rank] * n_pixels / freedom[rank]
+
+
+def _edge(n_bands: int | np.ndarray, n_pixels: int | np.ndarray) -> np.ndarray:
+    return _EDGE_MARGIN * (1 + np.sqrt(n_bands / n_pixels)) ** 2
+
+
+def with_small_targets(signal: Signal, pixels: np.ndarray, blocks: np.ndarray) -> Signal:
+    """Add the directions of targets too small to lift an eigenvalue out of the noise."""
+    centred = pixels / signal.noise - signal.moments.mean
+    energy = np.einsum("pb,pb->p", centred, centred)
+    while len(blocks) and signal.linear_rank < centred.shape[1] - 2:
+        axes = signal.moments.affine_axes(signal.affine_rank)
+        left = energy - np.sum((centred @ axes) ** 2, axis=1)
+        worst = centred[blocks[left[blocks].min(axis=1).argmax()]]
+        worst -= worst @ axes @ axes.T
+        # Noise is not shared between pixels, however strong it is in a bright one.
+        shared = np.min(worst @ worst.T)
+        if shared < chdtri(len(axes) - signal.affine_rank, _FALSE_ALARM) / 2:
+            break
+        along = centred @ worst.mean(axis=0)
+        direction = (along * (along > shared / 2)) @ centred
+        moments, direction = signal.moments, unit(direction - axes @ (direction @ axes))
+        lifted = moments.covariance + _LIFT * np.outer(direction, direction)
+        moments = Moments(moments.count, moments.mean, lifted)
+        signal = Signal(signal.noise, moments, signal.linear_rank + 1, signal.affine_rank + 1)
+    return signal
