@@ -207,7 +207,11 @@ def find_pair(path: str | os.PathLike[str]) -> tuple[Path, Path]:
 
 def check_data_size(data: Path, needed: int) -> None:
     """Refuse a data file with fewer bytes than its header describes."""
-    if (size := data.stat().st_size) < needed:
+    check_size(data, data.stat().st_size, needed)
+
+
+def check_size(data: object, size: int, needed: int) -> None:
+    if size < needed:
         raise OSError(
             f"{data} is truncated: it has {size:,} bytes and its header describes {needed:,}. "
             "Copy it again, or correct the header's sizes and data type."

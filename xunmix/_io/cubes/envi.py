@@ -1,0 +1,145 @@
+"""ENVI images: raw values in any interleave, type and byte order, beside a text header."""
+
+import math
+import re
+import uuid
+import warnings
+
+import numpy as np
+
+from xunmix._errors import warn
+from xunmix._io import envi_header, limits, text
+from xunmix._io.cubes import place
+from xunmix._io.cubes.files import File
+from xunmix._io.cubes.image import Band, Coding, Image, Part
+from xunmix._io.cubes.stored import RawArray
+from xunmix._io.envi_header import Header
+
+FORMAT = "ENVI"
+_AXES = {"bsq": ("band", "y", "x"), "bil": ("y", "band", "x"), "bip": ("y", "x", "band")}
+
+
+def header_beside(data: File) -> File | None:
+    if data.member is None:
+        path = envi_header.find_header(data.path)
+        return File.at(path) if path else None
+    by_name = {file.name.lower(): file for file in data.siblings()}
+    name = data.name.lower()
+    return by_name.get(f"{name}.hdr") or by_name.get(f"{name.rpartition('.')[0]}.hdr")
+
+
+def parse(file: File) -> Header:
+    return envi_header.parse_header(text.decode(file.header_bytes(), file, quiet=True), file)
+
+
+def read(data: File, header_file: File | None = None) -> Image:
+    header_file = header_file or header_beside(data)
+    if header_file is None:
+        raise FileNotFoundError(f"{data} has no ENVI header beside it. Put its .hdr file there.")
+    header = parse(header_file)
+    if header.is_library:
+        raise ValueError(f"{data} is a spectral library. Open it with xunmix.open_library.")
+    part = _layout(header, data)
+    count = part.sizes["band"]
+    image = Image(
+        [Band(part, plane, coding) for plane, coding in enumerate(codings(header, count))],
+        coords=_grid(header, part.sizes["y"], part.sizes["x"]),
+        time=place.parse_time(header.text("acquisition time").upper()),
+        units=header.text("data units") or None,
+    )
+    describe_bands(image, header)
+    return image
+
+
+def describe_bands(image: Image, header: Header) -> None:
+    """Take the wavelengths, bad bands and band names from a header."""
+    count = len(image.bands)
+    image.wavelength, image.fwhm = header.wavelengths(count)
+    if (good := header.numbers("bbl", count)) is not None:
+        image.good = good != 0
+    names = header.strings("band names")
+    if image.wavelength is None and len(names) == count:
+        image.coords["band_name"] = "band", names
+
+
+def codings(header: Header, count: int) -> list[Coding]:
+    gains = header.numbers("data gain values", count)
+    offsets = header.numbers("data offset values", count)
+    gains = np.ones(count) if gains is None else gains
+    offsets = np.zeros(count) if offsets is None else offsets
+    divisor = header.number("reflectance scale factor") or 1.0
+    if not 0 < divisor < np.inf:
+        raise header.invalid("reflectance scale factor", "a positive number")
+    # Gains of 0.0001 beside a factor of 10000 say the same thing twice.
+    if np.allclose(gains, 1 / divisor, atol=0):
+        divisor = 1.0
+    fill = (
+        None
+        if header.text("data ignore value").lower() == "none"
+        else header.number("data ignore value")
+    )
+    return [
+        Coding(gain / divisor, offset / divisor, () if fill is None else (fill,))
+        for gain, offset in zip(gains.tolist(), offsets.tolist(), strict=True)
+    ]
+
+
+def _layout(header: Header, data: File) -> Part:
+    bands, rows, columns = (header.integer(key) for key in ("bands", "lines", "samples"))
+    limits.check_cube_shape(header.source, (bands, rows, columns))
+    interleave = header.text("interleave", "bsq" if bands == 1 else "").strip("\"'").lower()
+    if interleave not in _AXES:
+        raise header.invalid("interleave", "bsq, bil or bip")
+    for key in ("file compression", "major frame offsets", "minor frame offsets"):
+        if (values := header.numbers(key)) is not None and values.any():
+            raise ValueError(
+                f"{header.source} has '{key}', which xunmix does not read. "
+                "Save the image as plain ENVI or GeoTIFF."
+            )
+    sizes, axes = {"band": bands, "y": rows, "x": columns}, _AXES[interleave]
+    shape, offset = tuple(sizes[axis] for axis in axes), header.integer("header offset", 0)
+    size = math.prod(shape) * header.dtype.itemsize
+    envi_header.check_size(data, data.size, offset + size)
+    if data.size - offset - size >= size // shape[0]:
+        warn(
+            f"{data} has {data.size:,} bytes, but its header describes only {offset + size:,}. "
+            "Check the header's sizes, data type and offset."
+        )
+    return Part(RawArray(data, offset, shape, header.dtype), axes)
+
+
+def _grid(header: Header, rows: int, columns: int) -> dict:
+    """GDAL knows ENVI's projections and datums, so it is shown a tidied copy of those lines."""
+    items = [re.sub(r" ?= ?", "=", item) for item in header.strings("map info")]
+    if not items:
+        return {}
+    try:
+        numbers = [float(item) for item in items[1:7]]
+    except ValueError:
+        numbers = []
+    utm_without_zone = items[0].upper() == "UTM" and not re.fullmatch(
+        r"\d\d?(\.0*)?,(north|south)", ",".join(items[7:9]), re.I
+    )
+    if len(numbers) < 6 or not np.isfinite(numbers).all() or 0 in numbers[4:] or utm_without_zone:
+        raise header.invalid("map info", "a projection, six numbers with decimal points, any zone")
+    lines = {
+        "map info": ", ".join(item.lower() if "=" in item else item for item in items),
+        "projection info": ", ".join(header.strings("projection info")),
+        "coordinate system string": " ".join(header.text("coordinate system string").split()),
+    }
+    tidy = "ENVI\nsamples = 2\nlines = 1\nbands = 1\ndata type = 1\ninterleave = bsq\n"
+    tidy += "".join(f"{key} = {{{value}}}\n" for key, value in lines.items() if value)
+
+    from rasterio.io import MemoryFile
+
+    folder = uuid.uuid4().hex
+    with (
+        warnings.catch_warnings(action="ignore"),
+        MemoryFile(tidy.encode("ascii", "replace"), dirname=folder, filename="grid.hdr"),
+        MemoryFile(b"\0\0", dirname=folder, filename="grid.img") as pixels,
+        pixels.open(driver="ENVI") as dataset,
+    ):
+        crs, transform = dataset.crs, dataset.transform.to_gdal()
+        if not crs or not (crs.is_projected or crs.is_geographic):
+            return place.grid_coords(None, transform, rows, columns)
+        return place.grid_coords(crs.to_epsg() or crs.to_wkt(), transform, rows, columns)

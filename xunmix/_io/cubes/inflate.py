@@ -1,0 +1,131 @@
+"""Seeking in deflated data (zip members, large HDF5 chunks) without inflating it all again.
+
+A deflate stream can only be read forwards. Its state is therefore copied at even steps the first
+time it is passed, and a later read, in any order and from any thread, starts at the nearest copy.
+"""
+
+import io
+import os
+import threading
+import zlib
+from collections import OrderedDict
+from typing import Any, NamedTuple
+
+MAX_CHECKPOINTS = 5_000
+"""Kept in each process, at about 45 kB apiece."""
+_INPUT_BYTES = 2**14
+
+
+class Checkpoint(NamedTuple):
+    state: Any
+    consumed: int
+    crc: int
+
+
+_streams: OrderedDict[tuple, list[Checkpoint]] = OrderedDict()
+_streams_lock = threading.Lock()
+
+
+def _checkpoints_of(key: tuple, wbits: int) -> list[Checkpoint]:
+    with _streams_lock:
+        if key not in _streams:
+            total = sum(map(len, _streams.values()))
+            while total > MAX_CHECKPOINTS:
+                total -= len(_streams.popitem(last=False)[1])
+            _streams[key] = [Checkpoint(zlib.decompressobj(wbits), 0, 0)]
+        _streams.move_to_end(key)
+        return _streams[key]
+
+
+class Window(io.RawIOBase):
+    """`size` bytes of a file from `start` on, as a file of their own."""
+
+    def __init__(self, path: os.PathLike[str], start: int, size: int) -> None:
+        self._start, self._size, self._position = start, size, 0
+        self._file = io.FileIO(path)
+
+    def readable(self) -> bool:
+        return True
+
+    def seekable(self) -> bool:
+        return True
+
+    def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
+        self._position = max(0, int(offset) + (0, self._position, self._size)[whence])
+        return self._position
+
+    def readinto(self, buffer: Any) -> int:
+        view = memoryview(buffer).cast("B")[: max(0, self._size - self._position)]
+        count = self._fill(view) if len(view) else 0
+        self._position += count
+        return count
+
+    def close(self) -> None:
+        if hasattr(self, "_file"):
+            self._file.close()
+        super().close()
+
+    def _fill(self, view: memoryview) -> int:
+        self._file.seek(self._start + self._position)
+        return self._file.readinto(view) or 0
+
+
+class Inflated(Window):
+    """The `size` bytes that the stream at `start` inflates to, with a checkpoint every `step`.
+
+    A zip member is bare deflate and comes with its `crc`; a stream without one is in zlib's format.
+    """
+
+    def __init__(
+        self, path: os.PathLike[str], start: int, size: int, step: int, crc: int | None = None
+    ) -> None:
+        super().__init__(path, start, size)
+        status = os.fstat(self._file.fileno())
+        key = (path, status.st_mtime_ns, status.st_size, start, step, crc)
+        self._checkpoints = _checkpoints_of(key, 15 if crc is None else -15)
+        self._step, self._expected_crc = step, crc
+        self._restore(0)
+
+    def _fill(self, view: memoryview) -> int:
+        start, stop = self._position, self._position + len(view)
+        nearest = min(start // self._step, len(self._checkpoints) - 1)
+        if not nearest * self._step <= self._inflated <= start:
+            self._restore(nearest)
+        while self._inflated < start:
+            self._inflate_towards(start)
+        while (done := self._inflated - start) < len(view):
+            piece = self._inflate_towards(stop)
+            view[done : done + len(piece)] = piece
+        # The checksum is only known at the end, so a read that comes near the end goes on to it.
+        if self._size - stop < self._step:
+            while self._inflated < self._size:
+                self._inflate_towards(self._size)
+        return len(view)
+
+    def _restore(self, index: int) -> None:
+        state, self._consumed, self._crc = self._checkpoints[index]
+        self._state, self._inflated = state.copy(), index * self._step
+
+    def _inflate_towards(self, stop: int) -> bytes:
+        index = self._inflated // self._step + 1
+        wanted = min(stop, index * self._step) - self._inflated
+        if not (deflated := self._state.unconsumed_tail):
+            self._file.seek(self._start + self._consumed)
+            deflated = self._file.read(_INPUT_BYTES)
+            self._consumed += len(deflated)
+        piece = self._state.decompress(deflated, wanted)
+        if not piece and (self._state.eof or not deflated):
+            raise EOFError("its compressed data ends early")
+        self._inflated += len(piece)
+        if self._expected_crc is not None and index >= len(self._checkpoints):
+            self._crc = zlib.crc32(piece, self._crc)
+            if self._inflated == self._size and self._crc != self._expected_crc:
+                raise zlib.error("its checksum is wrong")
+        if self._inflated == index * self._step < self._size:
+            with _streams_lock:
+                if index == len(self._checkpoints):
+                    self._checkpoints.append(
+                        Checkpoint(self._state.copy(), self._consumed, self._crc)
+                    )
+                self._crc = self._checkpoints[index].crc
+        return piece
