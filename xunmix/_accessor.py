@@ -16,6 +16,8 @@ class CubeAccessor:
 
     abundances = Forward("_labelled.known")
     count = Forward("_labelled.count")
+    mesma = Forward("_labelled.mesma")
+    sunsal = Forward("_labelled.sunsal")
     superpixels = Forward("_labelled.superpixels")
 
     vca = Blind("vca")

@@ -19,6 +19,7 @@ from xunmix._labelled.cube import Mask, Scene, as_scene
 from xunmix._labelled.known import solve_scene
 from xunmix._labelled.library import as_library
 from xunmix._labelled.result import build_result
+from xunmix._labelled.uncertainty import solve_with_uncertainty
 from xunmix._methods.auto import auto_count
 from xunmix._methods.sample import Fit, Layer, Sample, TileMap
 from xunmix._methods.solvers import check_solver
@@ -46,6 +47,7 @@ def unmix_blind(
     n_endmembers: int | None = None,
     *,
     solver: str | None = None,
+    uncertainty: bool = False,
     mask: Mask = None,
     rng: Seed = 0,
     **options: Any,
@@ -53,6 +55,8 @@ def unmix_blind(
     """
     solver : {"fcls", "nnls", "scls", "ucls", "scaled"}, optional
         How the abundances are solved; see `abundances`. By default, as the method has it.
+    uncertainty : bool
+        Add `abundances_std`, from the noise. It takes the endmembers as exact.
     mask : DataArray or array (y, x) of bool, optional
         True for the pixels to use.
     rng : int or numpy.random.Generator
@@ -82,7 +86,9 @@ def unmix_blind(
     variables = dict(fit.variables) | _source_pixels(scene, fitted.sources)
     maps = _own_maps(scene, seen, fitted, with_abundances=solver is None)
     attrs: dict[str, Any] = {"solver": name if "abundances" in maps else solver or fit.solver}
-    if "abundances" not in maps:
+    if uncertainty:
+        maps = solve_with_uncertainty(scene, spectra, solver or fit.solver, probe=False) | maps
+    elif "abundances" not in maps:
         maps = solve_scene(scene, spectra, attrs["solver"], probe=False) | maps
     attrs |= {**fit.attrs, "fitted_pixels": fitted.n_pixels}
     if fit.iterations is not None:

@@ -10,13 +10,19 @@ from xunmix._chunked.blocks import map_pixels
 from xunmix._chunked.survey import NO_VALID_PIXEL
 from xunmix._labelled.agreement import check_scale, match_library
 from xunmix._labelled.cube import Mask, Scene, as_scene
-from xunmix._labelled.library import as_library
+from xunmix._labelled.library import as_library, class_numbers
 from xunmix._labelled.result import build_result, solved_maps
+from xunmix._labelled.uncertainty import solve_with_uncertainty
 from xunmix._methods.solvers import check_solver, unmix_pixels
 
 
 def abundances(
-    cube: xr.DataArray, endmembers: Any, *, solver: str = "fcls", mask: Mask = None
+    cube: xr.DataArray,
+    endmembers: Any,
+    *,
+    solver: str = "fcls",
+    uncertainty: bool = False,
+    mask: Mask = None,
 ) -> xr.Dataset:
     """Each pixel's shares of known spectra, by exact least squares.
 
@@ -29,6 +35,8 @@ def abundances(
         ``"fcls"``: not negative, and summing to one. ``"nnls"``: not negative. ``"scls"``:
         summing to one. ``"ucls"``: unconstrained. ``"scaled"``: as ``"fcls"``, times a
         `brightness` for each pixel, which suits shading and slopes.
+    uncertainty : bool
+        Add `abundances_std`, from the noise and from the differences within each class.
     mask : DataArray or array (y, x) of bool, optional
         True for the pixels to use.
 
@@ -53,7 +61,10 @@ def abundances(
     check_solver(solver)
     scene = as_scene(cube, mask)
     library = match_library(as_library(endmembers), scene.cube)
-    maps = solve_scene(scene, library.values, solver, probe=True)
+    if uncertainty:
+        maps = solve_with_uncertainty(scene, library.values, solver, True, class_numbers(library))
+    else:
+        maps = solve_scene(scene, library.values, solver, probe=True)
     library, variables = sum_by_class(scene, library, maps)
     return build_result(scene, library, variables, "abundances", {"solver": solver}, solver=solver)
 

@@ -42,6 +42,13 @@ def as_library(spectra: Any) -> xr.DataArray:
     )
 
 
+def class_numbers(library: xr.DataArray) -> np.ndarray:
+    """Each spectrum's class, numbered from 0 in order of appearance."""
+    names = library.coords.get("material", library["endmember"]).values.astype(str).tolist()
+    numbers = {name: number for number, name in enumerate(dict.fromkeys(names))}
+    return np.array([numbers[name] for name in names])
+
+
 def unique_labels(names: Iterable[Any]) -> list[str]:
     """The names as text, with " (2)", " (3)", ... added to repeats."""
     texts = [str(name) for name in names]

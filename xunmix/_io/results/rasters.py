@@ -5,6 +5,7 @@ gigabytes of them, and can lose the error when the disk fills as it closes the f
 """
 
 import json
+import tempfile
 import threading
 import warnings
 from collections.abc import Hashable, Iterator
@@ -98,7 +99,7 @@ def write_envi(result: xr.Dataset, data: Path, header: Path) -> None:
     fields: dict[str, object] = {"samples": width, "lines": height, "bands": count}
     fields |= {"file type": "ENVI Standard", "data type": 4, "data ignore value": "nan"}
     if georeferencing := _georeferencing(result):
-        fields |= _envi_georeferencing(georeferencing)
+        fields |= _envi_georeferencing(georeferencing, data.parent)
     fields["band names"] = envi_writing.listing(map(envi_writing.safe_name, bands.names))
     fields["xunmix result"] = envi_writing.pack(bands.description)
     header.write_bytes(envi_writing.header_bytes(fields))
@@ -106,18 +107,14 @@ def write_envi(result: xr.Dataset, data: Path, header: Path) -> None:
     _write_pixels(bands, data, 0)
 
 
-def _envi_georeferencing(georeferencing: dict[str, Any]) -> dict[str, str]:
+def _envi_georeferencing(georeferencing: dict[str, Any], folder: Path) -> dict[str, str]:
     """The lines that GDAL writes for a one-pixel image on the same grid."""
-    from rasterio.io import MemoryFile
-
     sizes = {"count": 1, "height": 1, "width": 1, "dtype": "uint8"}
-    with MemoryFile(ext=".img") as memory:
-        with _gdal(memory.name, "w", driver="ENVI", **sizes, **georeferencing):
+    with tempfile.TemporaryDirectory(dir=folder) as scratch:
+        with _gdal(Path(scratch, "pixel.img"), "w", driver="ENVI", **sizes, **georeferencing):
             pass
-        with _gdal(memory.name) as file:
-            tags = file.tags(ns="ENVI")
-    keys = {key: key.replace(" ", "_") for key in _ENVI_GEOREFERENCING}
-    return {key: tags[tag] for key, tag in keys.items() if tag in tags}
+        header = envi_header.read_header(Path(scratch, "pixel.hdr"))
+    return {key: f"{{{header.text(key)}}}" for key in _ENVI_GEOREFERENCING if key in header}
 
 
 def _not_a_result(path: Path) -> ValueError:

@@ -1,0 +1,88 @@
+"""Multiple endmember spectral mixture analysis (Roberts et al., 1998)."""
+
+import itertools
+from dataclasses import dataclass
+
+import numpy as np
+
+from xunmix._kernels.combinations import best_models
+from xunmix._kernels.products import inner_products
+
+_DEPENDENT = 1e-12
+
+
+@dataclass(frozen=True)
+class Rules:
+    """Errors are in the cube's units."""
+
+    fraction_range: tuple[float, float]
+    shade_range: tuple[float, float]
+    max_rmse: float
+    min_improvement: float
+
+
+def count_models(classes: np.ndarray, max_classes: int) -> list[int]:
+    """How many combinations there are of 1, 2, ... spectra from different classes."""
+    counts = [1] + [0] * max_classes
+    for size in np.bincount(classes).tolist():
+        counts = [1] + [counts[k + 1] + size * counts[k] for k in range(max_classes)]
+    return counts[1:]
+
+
+def list_models(classes: np.ndarray, k: int) -> np.ndarray:
+    """(model, k): every choice of k spectra from k different classes."""
+    members = [np.flatnonzero(classes == c).tolist() for c in range(classes.max() + 1)]
+    groups = itertools.combinations(members, k)
+    return np.array([model for group in groups for model in itertools.product(*group)], np.int32)
+
+
+def mesma_pixels(
+    pixels: np.ndarray,
+    spectra: np.ndarray,
+    classes: np.ndarray,
+    levels: list[np.ndarray],
+    rules: Rules,
+) -> np.ndarray:
+    """Rows of class fractions, RMSE, brightness, each class's spectrum, and 1 where unmodelled.
+
+    `pixels` is (band, pixel), and `levels` holds the models of each size. Fractions are divided by
+    their sum, the brightness, which is one minus the shade.
+    """
+    n_bands, n_classes = len(pixels), classes.max() + 1
+    products, energy = inner_products(pixels, spectra)
+    valid = np.isfinite(energy) & (energy > 0)
+    gram = spectra @ spectra.T
+    bounds = np.array([*rules.fraction_range, 1 - rules.shade_range[1], 1 - rules.shade_range[0]])
+    bounds[2] = max(bounds[2], 1e-9)
+    out = np.full((2 * n_classes + 3, len(energy)), np.nan, np.float32)
+    fractions, picks = out[:n_classes], out[n_classes + 2 : -1]
+    rmse = np.full(len(energy), np.inf)
+    for models in levels:
+        needed = np.minimum(rules.max_rmse, rmse - rules.min_improvement)
+        todo = np.flatnonzero(valid & (needed > 0))
+        if not len(todo):
+            break
+        models, inverses = _invertible(gram, models)
+        explained = energy[todo] - n_bands * needed[todo] ** 2
+        chosen = np.full(len(todo), -1)
+        best_models(products.take(todo, axis=1), models, inverses, bounds, explained, chosen)
+        found = chosen >= 0
+        todo, chosen, explained = todo[found], chosen[found], explained[found]
+        used, where = models[chosen], todo[:, None]
+        shares = np.einsum("pij,pj->pi", inverses[chosen], products[used, where])
+        rmse[todo] = np.sqrt(np.maximum(energy[todo] - explained, 0) / n_bands)
+        fractions[:, todo], picks[:, todo] = 0, -1
+        fractions[classes[used], where] = shares / shares.sum(axis=1, keepdims=True)
+        picks[classes[used], where] = used
+        out[n_classes, todo], out[n_classes + 1, todo] = rmse[todo], shares.sum(axis=1)
+    picks[:, np.isinf(rmse)] = -1
+    out[-1] = valid & np.isinf(rmse)
+    return out
+
+
+def _invertible(gram: np.ndarray, models: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Leave out models with a zero or repeated spectrum: a smaller one fits as well."""
+    grams = gram[models[:, :, None], models[:, None, :]]
+    grams_scale = gram.diagonal()[models] / gram.diagonal().max()
+    keep = np.linalg.det(grams / gram.diagonal().max()) > _DEPENDENT * grams_scale.prod(axis=1)
+    return models[keep], np.linalg.inv(grams[keep])
