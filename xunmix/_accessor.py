@@ -20,6 +20,7 @@ class CubeAccessor:
     sunsal = Forward("_labelled.sunsal")
     superpixels = Forward("_labelled.superpixels")
 
+    saed = Blind("saed")
     vca = Blind("vca")
 
 
