@@ -82,7 +82,8 @@ def open_cube(
     >>> with tempfile.TemporaryDirectory() as folder:
     ...     header = pathlib.Path(folder, "scene.hdr")
     ...     lines = ["ENVI", "samples = 4", "lines = 3", "bands = 2", "data type = 1"]
-    ...     _ = header.write_text("\\n".join([*lines, "interleave = bsq", "wavelength = {0.5, 0.6}"]))
+    ...     lines += ["interleave = bsq", "wavelength = {0.5, 0.6}"]
+    ...     _ = header.write_text("\\n".join(lines))
     ...     np.arange(24, dtype="u1").tofile(header.with_suffix(".img"))
     ...     cube = xunmix.open_cube(header).load()
     >>> cube.shape, cube.wavelength.values

@@ -50,7 +50,7 @@ class GdalArray:
     page: int = 0
 
     def read(self, box: Box) -> np.ndarray:
-        window = [(span.start, span.stop) for span in box[-2:]]
+        window = tuple((span.start, span.stop) for span in box[-2:])
         with opened(self.file, self.page) as dataset, reading(self.file, foreign=True):
             if len(box) == 2:
                 return dataset.read_masks(1, window=window)

@@ -1,4 +1,4 @@
-"""MATLAB files: a (row, column, band) array, or a matrix of spectra with the image's size beside it."""
+"""MATLAB files: a (row, column, band) array, or a matrix of spectra with the image size."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

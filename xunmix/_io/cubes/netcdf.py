@@ -228,8 +228,7 @@ def _label(
     )
     if own is not None and own is not centres:
         if (
-            own.dtype.kind == "f"
-            and (own.values % 1).any()
+            (own.dtype.kind == "f" and (own.values % 1).any())
             or "units" in own.attrs
             or own.values.min() > 300
         ):

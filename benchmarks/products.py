@@ -1,0 +1,149 @@
+"""Simulated Hyperion L1T and GOCI L1B products of any size, written strip by strip."""
+
+import zipfile
+from pathlib import Path
+from typing import NamedTuple
+
+import h5py
+import numpy as np
+import rasterio
+import tifffile
+from scipy.interpolate import CubicSpline
+
+from xunmix._io.cubes import sensors
+
+SCENE = "EO1H0380352003173110PF"
+FIELDS = "HDFEOS/GRIDS/Image Data/Data Fields"
+PATCH = 6
+SNR_DB = 35
+
+
+class Product(NamedTuple):
+    path: Path
+    spectra: np.ndarray
+    """(material, band) radiance at all the sensor's bands. The last is only in the patch."""
+    patch: tuple[slice, slice]
+
+
+def distinct_spectra(wavelengths, count, rng):
+    """Smooth reflectances under sunlight, at least 0.25 rad apart."""
+    sun = wavelengths**-5.0 / np.expm1(2490 / wavelengths)
+    knots = np.geomspace(wavelengths.min(), wavelengths.max(), 9)
+    spectra = []
+    while len(spectra) < count:
+        reflectance = CubicSpline(knots, rng.uniform(0.02, 0.6, 9))(wavelengths).clip(0.02)
+        new = 450 * reflectance * sun / sun.max()
+        cosines = [new @ old / np.linalg.norm(new) / np.linalg.norm(old) for old in spectra]
+        if max(cosines, default=0) < np.cos(0.25):
+            spectra.append(new)
+    return np.array(spectra)
+
+
+def strips(spectra, shape, patch, rng, height):
+    """Yield (rows, radiance): smooth mixtures with pure areas, the patch, and white noise."""
+    common, cell = len(spectra) - 1, max(4, min(shape) // 16)
+    knots = [np.arange(0, length + 2 * cell, cell) for length in shape]
+    coarse = rng.standard_normal((common, len(knots[0]), len(knots[1])))
+    fields = CubicSpline(knots[0], CubicSpline(knots[1], coarse, axis=2)(range(shape[1])), axis=1)
+    sigma = np.sqrt(np.mean(spectra[:common] ** 2)) * 10 ** (-SNR_DB / 20)
+    for start in range(0, shape[0], height):
+        rows = np.arange(start, min(start + height, shape[0]))
+        field = fields(rows)
+        weights = (1 + (field - field.max(axis=0)) / 1.2).clip(0)
+        weights = np.concatenate([weights / weights.sum(axis=0), np.zeros_like(field[:1])])
+        inside = (rows >= patch[0].start) & (rows < patch[0].stop)
+        weights[:, inside, patch[1]] = np.eye(common + 1)[-1][:, None, None]
+        radiance = np.tensordot(spectra.T.astype("f4"), weights.astype("f4"), 1)
+        radiance += np.float32(sigma) * rng.standard_normal(radiance.shape, dtype="f4")
+        yield slice(rows[0], rows[-1] + 1), radiance
+
+
+def central_patch(shape):
+    return tuple(slice(length // 2, length // 2 + PATCH) for length in shape)
+
+
+def write_hyperion(folder, shape=(3381, 1121), *, materials=5, zipped=False, seed=0):
+    """An L1T folder, or its zip, with a slanted strip in a background of zeros."""
+    rng, (height, width) = np.random.default_rng(seed), shape
+    product = Path(folder) / f"{SCENE}_1T"
+    product.mkdir(parents=True, exist_ok=True)
+    calibrated = np.r_[7:57, 76:224]
+    spectra = np.zeros((materials + 1, 242))
+    centres = sensors.hyperion()["wavelength"][calibrated]
+    spectra[:, calibrated] = distinct_spectra(centres, materials + 1, rng)
+    paths = [product / f"{SCENE}_B{band:03}_L1T.TIF" for band in range(1, 243)]
+    geo = [
+        (33550, "d", 3, (30, 30, 0)),
+        (33922, "d", 6, (0, 0, 0, 214785, 4069815, 0)),
+        (34735, "H", 16, (1, 1, 0, 3, 1024, 0, 1, 1, 1025, 0, 1, 1, 3072, 0, 1, 32612)),
+    ]
+    for path in paths:
+        offset, _ = tifffile.imwrite(
+            path,
+            shape=shape,
+            dtype="<i2",
+            rowsperstrip=1,
+            extratags=geo,
+            metadata=None,
+            returnoffset=True,
+        )
+    patch, swath = central_patch(shape), max(4 * PATCH, width * 256 / 1121)
+    for rows, radiance in strips(spectra[:, calibrated], shape, patch, rng, 64):
+        left = (width - swath) * (1 - np.arange(height)[rows, None] / height)
+        inside = (np.arange(width) >= left) & (np.arange(width) < left + swath)
+        for band, plane in zip(calibrated, radiance, strict=True):
+            counts = np.rint(plane * (40 if band < 70 else 80)) * inside
+            with paths[band].open("r+b") as file:
+                file.seek(offset + 2 * width * int(rows.start))
+                file.write(counts.astype("<i2"))
+    fields = {
+        "SENSOR_ID": '"HYPERION"',
+        "START_TIME": "2003 173 17:58:21",
+        "PRODUCT_SAMPLES": width,
+        "PRODUCT_LINES": height,
+        "SCALING_FACTOR_VNIR": 40,
+        "SCALING_FACTOR_SWIR": 80,
+        "SUN_ELEVATION": 65.1,
+    } | {f"BAND{band}_FILE_NAME": f'"{path.name}"' for band, path in enumerate(paths, 1)}
+    lines = "".join(f"  {key} = {value}\n" for key, value in fields.items())
+    mtl = product / f"{SCENE}_MTL_L1T.TXT"
+    mtl.write_text(f"GROUP = L1_METADATA_FILE\n{lines}END_GROUP = L1_METADATA_FILE\nEND\n")
+    if not zipped:
+        return Product(product, spectra, patch)
+    archive = product.with_suffix(".ZIP")
+    with zipfile.ZipFile(archive, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as target:
+        for path in [*paths, mtl]:
+            target.write(path, path.name)
+            path.unlink()
+    product.rmdir()
+    return Product(archive, spectra, patch)
+
+
+def write_goci(folder, shape=(5685, 5567), *, materials=4, seed=0):
+    """An L1B file."""
+    rng, patch = np.random.default_rng(seed), central_patch(shape)
+    spectra = distinct_spectra(np.array(list(sensors.GOCI), float), materials + 1, rng)
+    Path(folder).mkdir(parents=True, exist_ok=True)
+    path = Path(folder) / "COMS_GOCI_L1B_GA_20110811011642.he5"
+    with h5py.File(path, "w") as file:
+        ephemeris = file.create_group("HDFEOS/POINTS/Ephemeris")
+        ephemeris.attrs["Scene Start time"] = np.bytes_("11-AUG-2011 01:15:38.398")
+        names = [f"{FIELDS}/Band {band} Image Pixel Values" for band in range(1, 9)]
+        bands = [file.create_dataset(name, shape, "u4") for name in names]
+        for rows, radiance in strips(spectra, shape, patch, rng, 128):
+            for band, plane in zip(bands, radiance, strict=True):
+                band[rows] = (plane * 1e6).clip(1).astype("u4")
+    return Product(path, spectra, patch)
+
+
+def plain_read(path):
+    """Read every band once with rasterio or h5py, and return the number of bytes."""
+    path = Path(path)
+    if path.suffix == ".he5":
+        with h5py.File(path) as file:
+            return sum(band[()].nbytes for band in file[FIELDS].values())
+    total, folder = 0, path if path.is_dir() else f"/vsizip/{path}"
+    for band in range(1, 243):
+        with rasterio.open(f"{folder}/{SCENE}_B{band:03}_L1T.TIF") as file:
+            total += file.read(1).nbytes
+    return total
