@@ -16,12 +16,17 @@ from xunmix._methods.sunsal import sunsal_pixels
 
 
 def sunsal(
-    cube: xr.DataArray, library: Any, *, sparsity: float = 1e-3, mask: Mask = None
+    cube: xr.DataArray,
+    library: Any,
+    *,
+    sparsity: float = 1e-4,
+    sum_to_one: bool = False,
+    mask: Mask = None,
 ) -> xr.Dataset:
     """Each pixel as a few of a library's many spectra, by non-negative sparse regression.
 
     It minimises ½‖x − Σ aᵢeᵢ‖² + λ Σ aᵢ over a ≥ 0. That is SUnSAL's problem, but an active set
-    solves it exactly, in place of the paper's ADMM. The abundances need not sum to one.
+    solves it exactly, in place of the paper's ADMM.
 
     Parameters
     ----------
@@ -29,6 +34,9 @@ def sunsal(
         In the cube's units. With a `material` coordinate, the shares are summed by class.
     sparsity : float
         λ, for data scaled so that the library's largest value is 1. Raise it for noisy scenes.
+    sum_to_one : bool
+        Also make each pixel's abundances sum to one. That finds nearly black materials, but does
+        not allow for shading, and leaves `sparsity` without effect.
     mask : DataArray or array (y, x) of bool, optional
         True for the pixels to use.
 
@@ -58,9 +66,11 @@ def sunsal(
         raise ValueError(f"sparsity must be zero or a positive number, not {sparsity!r}.")
     scene = as_scene(cube, mask)
     library = match_library(library, scene.cube)
-    function = partial(sunsal_pixels, sparsity=sparsity)
+    function = partial(sunsal_pixels, sparsity=sparsity, sum_to_one=bool(sum_to_one))
     stack = map_pixels(scene.raster, library.values, function, len(library) + 1, check=check_scale)
     if not scene.raster.lazy and np.isnan(stack[0]).all():
         raise ValueError(NO_VALID_PIXEL)
     library, variables = sum_by_class(scene, library, solved_maps(scene, stack, len(library)))
-    return build_result(scene, library, variables, "sunsal", {"sparsity": sparsity})
+    return build_result(
+        scene, library, variables, "sunsal", {"sparsity": sparsity, "sum_to_one": sum_to_one}
+    )

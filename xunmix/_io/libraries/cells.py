@@ -4,6 +4,7 @@ import csv
 import io
 import itertools
 import re
+import unicodedata
 import warnings
 import zipfile
 from collections.abc import Iterable, Iterator
@@ -20,7 +21,8 @@ MAX_TABLE_CELLS = 20_000_000
 _MISSING = {"", "na", "n/a", "#n/a", "nan", "-nan", "null", "none", "-", "--", "–", "—", "inf"}
 _NUMBER = re.compile(r"[+-]?(?=[.,]?[0-9])[0-9.,]{1,60}(?:[eEdD][+-]?[0-9]{1,4})?%?")
 _GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(?:[{mark}]\d{{3}})+%?") for mark in ".,"}
-_SPACED = re.compile(r"(?<=\d)[ '’\u00a0\u202f](?=\d{3}(?!\d)|%)")
+_SPACED = re.compile(r"(?<=\d)[ '’](?=\d{3}(?!\d)|%)")
+_UNBROKEN = str.maketrans("", "", "\u00a0\u202f")
 _SAMPLE_CHARACTERS = 100_000
 
 
@@ -47,7 +49,7 @@ def _split(text: str, mark: str) -> Iterator[list[str]]:
 
 
 def _score(rows: Rows) -> float:
-    cells = [cell for row in rows for cell in row]
+    cells = [cell.translate(_UNBROKEN) for row in rows for cell in row]
     numbers = sum(bool(_NUMBER.fullmatch(c)) and c.count(",") < 2 for c in cells)
     unsplit = sum(bool(re.fullmatch(r"[\d.,eE+-]+[;|\s]+[\d.,eE+-]+", c[:99])) for c in cells)
     return numbers - 2 * unsplit
@@ -58,7 +60,7 @@ def _collect(rows: Iterable[list[str]], source: object) -> Rows:
     try:
         for count, row in enumerate(rows):
             limits.check(source, "rows", count, 2 * limits.MAX_LIBRARY_SPECTRA)
-            cells = [cell.strip() for cell in row]
+            cells = [unicodedata.normalize("NFC", cell.strip()) for cell in row]
             while cells and not cells[-1]:
                 cells.pop()
             if cells:
@@ -110,7 +112,7 @@ def as_numbers(rows: Rows, source: object, decimal: str | None) -> np.ndarray:
 def _numeral(cell: str) -> str:
     if _NUMBER.fullmatch(cell):
         return cell
-    cell = _SPACED.sub("", cell.replace("\u2212", "-"))
+    cell = _SPACED.sub("", unicodedata.normalize("NFKC", cell).replace("\u2212", "-"))
     return cell if _NUMBER.fullmatch(cell) else ""
 
 

@@ -68,7 +68,7 @@ def read_table(rows: Rows, path: Path, options: Options) -> Spectra:
     start = int(np.argmax(counts >= max(min(2, typical), typical / 2)))
     while start and counts[start - 1] and counts[start - 1] == sum(map(bool, rows[start - 1])):
         start -= 1
-    body = [row for row in range(start, len(rows)) if counts[row]]
+    body = [row for row in range(start, len(rows)) if counts[row] or _all_missing(rows[row])]
     filled = np.isfinite(numbers[body]).sum(axis=0)
     numeric = [
         int(j)
@@ -90,6 +90,10 @@ def read_table(rows: Rows, path: Path, options: Options) -> Spectra:
         )
     check_size(path, *spectra.values.shape)
     return spectra
+
+
+def _all_missing(row: list[str]) -> bool:
+    return all(map(is_missing, row))
 
 
 def _headings(
@@ -177,7 +181,9 @@ def _from_rows(
     table: _Table, body: list[int], numeric: list[int], headings: list[str] | None
 ) -> Spectra:
     top, axis, unit = table.cells[body[0]], None, None
-    labels = _band_headings(headings, numeric) if headings else {}
+    # A band that no spectrum has is still a band.
+    empty = [j for j in range(len(top)) if _all_missing(table.column(j, body))]
+    labels = _band_headings(headings, sorted(numeric + empty)) if headings else {}
     titled = any(_AXIS.match(cell) or _NAME.match(cell) or _CLASS.match(cell) for cell in top[:1])
     if len(labels) > 1:
         numeric, unit = list(labels), next(iter(labels.values()))[2]
@@ -187,8 +193,15 @@ def _from_rows(
     elif len(body) > 1 and (_axis_rank(table.numbers[body[0]]) or titled):
         numeric = np.flatnonzero(np.isfinite(table.numbers[body[0]])).tolist()
         headings, axis, unit, body = top, table.numbers[body[0], numeric], _unit(top[0]), body[1:]
+    for j in set(range(numeric[0], numeric[-1])).difference(numeric) if numeric else ():
+        if headings and np.isfinite(table.numbers[body, j]).all():
+            raise ValueError(
+                f"{table.path} has {headings[j][:40]!r} where a wavelength belongs, at the top of "
+                f"column {j + 1}. Correct it, or move that column before the bands."
+            )
     widths = [row for row in body if _WIDTH.match(table.cells[row][0])]
-    body = [row for row in body if row not in widths]
+    totals = [row for row in body[-1:] if table.cells[row][0].lower() in ("total", "sum")]
+    body = [row for row in body if row not in widths + totals]
     body = [row for row in body if np.isfinite(table.numbers[row, numeric]).any()]
     centres = fwhm = None
     if axis is not None:
@@ -219,7 +232,8 @@ def _from_columns(
     headings: list[str] | None,
     classes: list[str] | None,
 ) -> Spectra:
-    if len(body) > 1 and np.isnan(table.numbers[body[0], numeric[0]]):  # Names that are numbers.
+    if not headings and len(body) > 1 and np.isnan(table.numbers[body[0], numeric[0]]):
+        # The names are numbers.
         headings, body = table.cells[body[0]], body[1:]
     titles = headings or [""] * len(table.cells[0])
     counting = [j for j in numeric if _axis_rank(table.numbers[body, j]) == 1]
