@@ -36,7 +36,7 @@ def detect(path: Path) -> tuple[str, Reader]:
     if not path.exists():
         raise FileNotFoundError(f"{path} does not exist. Give the path of a local file or folder.")
     if path.is_dir():
-        if any((path / name).is_file() for name in ("zarr.json", ".zgroup", ".zarray")):
+        if any((path / name).is_file() for name in files.ZARR_METADATA):
             return _reader("zarr_store", File.at(path))
         inner = [child for child in path.iterdir() if child.is_dir() and child.name != "__MACOSX"]
         # Unpacking a zip often puts the product one folder down.

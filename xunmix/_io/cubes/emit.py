@@ -19,7 +19,7 @@ _LINES_AT_ONCE = 32
 
 @dataclass(frozen=True)
 class OnMapGrid:
-    """(y, x, band). `lines` and `samples` give each map cell's swath pixel from 1, or 0 for none."""
+    """(y, x, band). `lines` and `samples` give each cell's swath pixel from 1, or 0 for none."""
 
     swath: Stored
     lines: Stored

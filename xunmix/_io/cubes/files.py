@@ -12,6 +12,8 @@ from typing import NamedTuple
 from xunmix._io import limits
 from xunmix._io.cubes import inflate
 
+ZARR_METADATA = ("zarr.json", ".zgroup", ".zarray", ".zmetadata")
+
 
 def damaged(source: object, cause: object) -> OSError:
     cause = " ".join(str(cause).split())[:200]

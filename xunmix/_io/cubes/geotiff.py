@@ -91,7 +91,7 @@ def _part(file: File, page: Any, number: int, byte_order: str) -> Part:
     limits.check_cube_shape(file, (planar * interleaved, rows, columns))
     if page.dtype is None:
         raise ValueError(f"{file} holds a type that xunmix does not read. Save real numbers.")
-    if page.is_final or (page.is_contiguous and page.predictor == page.fillorder == 1):
+    if page.is_final:
         axes = ("band", "y", "x") if interleaved == 1 else ("y", "x", "band")
         shape = (planar, rows, columns) if interleaved == 1 else (rows, columns, interleaved)
         offset = int(page.dataoffsets[0])

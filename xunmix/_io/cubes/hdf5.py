@@ -96,7 +96,9 @@ def flags(file: File, dataset: h5py.Dataset) -> Layer:
 def array(file: File, dataset: h5py.Dataset) -> Stored:
     """The dataset, to be read after the file is closed."""
     shape, dtype, settings = dataset.shape, dataset.dtype, dataset.id.get_create_plist()
-    if settings.get_external_count() or dataset.file != dataset.parent.file:
+    if settings.get_external_count() or (
+        not file.member and dataset.file.filename != str(file.path)
+    ):
         raise ValueError(f"{file} keeps {dataset.name} in another file. Open that file instead.")
     # Offsets in a file with a user block differ between releases of the library.
     plain = (

@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from xunmix._chunked.grid import tile_shape
-from xunmix._io import text
+from xunmix._chunked.grid import tile_chunks
+from xunmix._io import limits, text
 from xunmix._io.cubes import geotiff, place, sensors
 from xunmix._io.cubes.files import File, damaged
 from xunmix._io.cubes.image import Band, Coding, Image, Part
@@ -43,7 +43,11 @@ def read(
 
     numbers = NUMBERS[GOOD | keep_bad_bands]
     files = _band_files(mtl, fields, numbers)
-    strip_bytes = 2 * tile_shape(len(numbers))[0] * max(256, int(number("PRODUCT_SAMPLES", 0)))
+    height, width = (
+        int(np.clip(number(f"PRODUCT_{key}", 0), 256, limits.MAX_SIDE))
+        for key in ("LINES", "SAMPLES")
+    )
+    strip_bytes = 2 * tile_chunks(len(numbers), height, width)[0][0] * width
     total = sum(file.size for file in files)
     files = [file.read_in_steps_of(strip_bytes, total) for file in files]
     time = place.parse_time(fields.get("START_TIME"))

@@ -5,13 +5,12 @@ import re
 import warnings
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from xunmix._io import limits, wavelengths
-from xunmix._io.cubes import hdf5, place
+from xunmix._io import limits
+from xunmix._io.cubes import hdf5, netcdf_labels
 from xunmix._io.cubes.files import File, damaged, reading
 from xunmix._io.cubes.image import Band, Coding, Image, Part, bands_of, named_axes
 from xunmix._io.cubes.stored import Box, Stored
@@ -20,11 +19,6 @@ from xunmix._labelled import dims as known
 FORMAT = "netCDF"
 Groups = dict[str, xr.Dataset]
 Locate = Callable[[str, xr.DataArray], tuple[Stored, Coding] | None]
-# These describe the stored values, or band 1 alone.
-_STALE = re.compile(
-    r"_.*|scale_factor|add_offset|missing_value|valid_(min|max|range)|actual_range|grid_mapping"
-    r"|coordinates|wavelengths?(_units)?|fwhm|bbl|STATISTICS_.*|DIMENSION_LABELS"
-)
 _PER_BAND = re.compile(r"(.*?)_?(\d+(?:\.\d+)?)(?:nm)?")
 
 
@@ -100,10 +94,12 @@ def describe(
             if "band" in axes:
                 limits.check(file, "bands", array.shape[axes.index("band")], limits.MAX_BANDS)
             bands += bands_of(Part(stored, axes), coding)
-        image = Image(bands, attrs=_portable(arrays[0].attrs))
-        _label(image, file, groups, arrays[0], dict(zip(arrays[0].dims, axes, strict=True)))
+        image = Image(bands, attrs=netcdf_labels.portable(arrays[0].attrs))
+        netcdf_labels.label(
+            image, file, groups, arrays[0], dict(zip(arrays[0].dims, axes, strict=True))
+        )
         if "band" not in axes:
-            _label_separate_bands(image, arrays)
+            netcdf_labels.label_separate_bands(image, arrays)
         return image
     finally:
         for group in groups.values():
@@ -185,106 +181,3 @@ def _plane(array: xr.DataArray) -> tuple[Hashable, ...]:
         for order in (array.dims, array.dims[::-1])
     }
     return either_way.pop() if len(either_way) == 1 else ()
-
-
-def _portable(attrs: dict[Any, Any]) -> dict[str, Any]:
-    """The attributes that still hold, and that netCDF can store."""
-    return {
-        key: value
-        for key, value in attrs.items()
-        if not _STALE.fullmatch(key)
-        and (
-            isinstance(value, str)
-            or (
-                isinstance(value, int | float | np.number | np.ndarray)
-                and not isinstance(value, bool)
-                and np.ndim(value) < 2
-            )
-        )
-    }
-
-
-def _label(
-    image: Image, file: File, groups: Groups, array: xr.DataArray, names: dict[Any, str]
-) -> None:
-    """Coordinates, from wherever in the file they are kept."""
-    band = next((dim for dim, name in names.items() if name == "band"), None)
-    nearby = {
-        str(name).lower(): item
-        for group in groups.values()
-        for name, item in group.variables.items()
-        if set(item.dims) <= set(array.dims)
-        and all(array.sizes[d] == n for d, n in item.sizes.items())
-    } | {str(name).lower(): item.variable for name, item in array.coords.items()}
-
-    def along_band(*keys: str) -> xr.Variable | None:
-        found = (nearby[key] for key in keys if key in nearby)
-        return next((v for v in found if v.dims == (band,) and v.dtype.kind in "biuf"), None)
-
-    coords = {name: item.variable for name, item in array.coords.items() if name != band}
-    centres, own = (
-        along_band("wavelength", "wavelengths", "wavelength_3d", "wl", "wvl", "lambda"),
-        along_band(str(band).lower()),
-    )
-    if own is not None and own is not centres:
-        if (
-            (own.dtype.kind == "f" and (own.values % 1).any())
-            or "units" in own.attrs
-            or own.values.min() > 300
-        ):
-            centres = own if centres is None else centres
-        else:
-            image.numbers = own.values.astype(int)
-    elif own is None and band in array.coords:
-        coords["band_name"] = array[band].variable.to_base_variable()
-    if centres is not None:
-        widths = along_band("fwhm")
-        image.wavelength, image.fwhm = wavelengths.to_nanometres(
-            centres.values,
-            str(centres.attrs.get("units", "")),
-            None if widths is None else widths.values,
-        )
-        coords = {
-            k: v
-            for k, v in coords.items()
-            if v is not centres and str(k).lower() not in ("wavelength", "wavelengths", "fwhm")
-        }
-    if (good := along_band("good_band", "bbl", "good_wavelengths")) is not None:
-        image.good = good.values != 0
-        coords.pop("good_band", None)
-    for short, name in (("lat", "latitude"), ("lon", "longitude")):
-        found = nearby.get(name, nearby.get(short))
-        if found is not None and found.ndim == 2:
-            coords = {k: v for k, v in coords.items() if str(k).lower() != short} | {name: found}
-    if "spatial_ref" in nearby:
-        coords.setdefault("spatial_ref", nearby["spatial_ref"])
-    mapping = array.encoding.get("grid_mapping", "spatial_ref")
-    if mapping in coords:
-        coords["spatial_ref"] = xr.Variable((), 0, coords.pop(mapping).attrs)
-    elif any(
-        name == "y" and str(dim).lower() in ("lat", "latitude") and dim in coords
-        for dim, name in names.items()
-    ):
-        image.coords |= place.grid_coords(4326, None, 0, 0)
-    for name, item in coords.items():
-        values = (
-            item.chunk(name=f"{file.changed}-{file}-{array.name}-{name}").data
-            if item.ndim > 1
-            else item.values
-        )
-        renamed = [names[dim] for dim in item.dims]
-        image.coords[names.get(name, name)] = xr.Variable(renamed, values, _portable(item.attrs))
-    if "time" not in image.coords and "time" not in names.values():
-        image.time = place.parse_time(groups["/"].attrs.get("time_coverage_start"))
-
-
-def _label_separate_bands(image: Image, arrays: list[xr.DataArray]) -> None:
-    numbers = [re.findall(r"\d+(?:\.\d+)?", str(array.name))[-1] for array in arrays]
-    stated = [array.attrs.get("wavelength") for array in arrays]
-    if all(isinstance(centre, int | float | np.number) for centre in stated):
-        image.wavelength = wavelengths.to_nanometres(np.array(stated))[0]
-    else:
-        image.wavelength = wavelengths.from_labels(numbers)
-    if image.wavelength is None:
-        image.numbers = [int(float(number)) for number in numbers]
-    image.attrs.pop("long_name", None)

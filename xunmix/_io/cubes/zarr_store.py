@@ -6,15 +6,10 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from xunmix._io.cubes import netcdf
-from xunmix._io.cubes.files import File, reading
+from xunmix._io.cubes.files import ZARR_METADATA, File, reading
 from xunmix._io.cubes.image import Image
 
 FORMAT = "Zarr"
-_METADATA = ("zarr.json", ".zgroup", ".zarray", ".zmetadata")
-
-
-def is_store(folder: Path) -> bool:
-    return any((folder / name).is_file() for name in _METADATA)
 
 
 def read(store: File, *, variable: str | None = None, dims: Sequence[str] | None = None) -> Image:
@@ -31,7 +26,7 @@ def read(store: File, *, variable: str | None = None, dims: Sequence[str] | None
 def _check_folder(store: File, folder: Path) -> bool:
     """Check the metadata here and below; say whether the folder is an array."""
     is_array = False
-    for name in _METADATA:
+    for name in ZARR_METADATA:
         if (folder / name).is_file():
             content = File.at(folder / name).header_bytes()
             with reading(folder / name, foreign=True):
@@ -39,7 +34,7 @@ def _check_folder(store: File, folder: Path) -> bool:
             _check_metadata(store, metadata)
             is_array |= "shape" in metadata
     for child in () if is_array else folder.iterdir():
-        if child.is_dir() and is_store(child):
+        if any((child / name).is_file() for name in ZARR_METADATA):
             _check_folder(store, child)
     return is_array
 
