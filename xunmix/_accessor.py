@@ -1,5 +1,7 @@
 """The ``.unmix`` accessors. They only forward."""
 
+from collections.abc import Callable
+
 import xarray as xr
 
 from xunmix._forwarding import Blind, Forward, OnResult
@@ -18,10 +20,24 @@ class CubeAccessor:
     count = Forward("_labelled.count")
     mesma = Forward("_labelled.mesma")
     sunsal = Forward("_labelled.sunsal")
+    explore = Forward("_viz.dashboard", "explore_cube")
     superpixels = Forward("_labelled.superpixels")
 
     saed = Blind("saed")
+    divergent_subset = Blind("divergent_subset")
+    swss = Blind("swss")
     vca = Blind("vca")
+    sgsnmf = Blind("sgsnmf")
+    daen = Blind("daen")
+    mvsa = Blind("mvsa")
+    mvcnmf = Blind("mvcnmf")
+    l12nmf = Blind("l12nmf")
+    spice = Blind("spice")
+    nfindr = Blind("nfindr")
+    atgp = Blind("atgp")
+    avmax = Blind("avmax")
+    sga = Blind("sga")
+    ppi = Blind("ppi")
 
 
 @xr.register_dataset_accessor("unmix")
@@ -32,7 +48,15 @@ class ResultAccessor:
         self._target = result
 
     area = OnResult("_labelled.area")
+    explore = OnResult("_viz.dashboard", "explore_result")
     identify = OnResult("_labelled.identify")
+    plot = OnResult("_viz.plot")
     reconstruct = OnResult("_labelled.result")
     save = OnResult("_io.results")
     score = OnResult("_labelled.score")
+
+
+def blind_methods() -> dict[str, Callable[..., xr.Dataset]]:
+    """The methods that find endmembers, by name. Each takes a cube's accessor first."""
+    names = [name for name, member in vars(CubeAccessor).items() if isinstance(member, Blind)]
+    return {"auto" if name == "__call__" else name: getattr(CubeAccessor, name) for name in names}

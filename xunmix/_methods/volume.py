@@ -1,0 +1,112 @@
+"""The simplex that balances a misfit against its volume, as in MVC-NMF and DAEN.
+
+The abundances are solved exactly inside the misfit, so that only the vertices are searched for.
+That takes tens of quasi-Newton steps, where alternating between the two takes thousands.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import minimize
+
+from xunmix._methods.factors import ROUNDING, lowest_values, noise_variance
+from xunmix._methods.moments import Moments
+from xunmix._methods.sample import Fit
+from xunmix._progress import progress
+
+Misfit = Callable[[np.ndarray, np.ndarray, float], tuple[float, np.ndarray]]
+"""From (component, pixel) points, (endmember, component) vertices and the noise's variance to
+the mean loss of a pixel and its gradient in the vertices."""
+
+# With this weight, the pull of the pixels that noise pushes out of an evenly filled simplex
+# balances the volume's exactly at the true faces: it is the integral of t·Q(t) for a Gaussian.
+EVEN_WEIGHT = 0.25
+_NEGATIVE_WEIGHT = 0.01
+_TOLERANCE = 1e-9
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Pixels in the n − 1 leading components, and the loss of a simplex there."""
+
+    points: np.ndarray
+    mean: np.ndarray
+    axes: np.ndarray
+    lowest: np.ndarray
+    noise: float
+    misfit: Misfit
+    weight: float
+    start: np.ndarray
+    start_weight: float
+
+    def loss(self, vertices: np.ndarray) -> tuple[float, np.ndarray]:
+        value, gradient = self.misfit(self.points, vertices, self.noise)
+        centred = vertices - vertices.mean(axis=0)
+        # Adding the noise keeps the volume above 0 where there are too many endmembers.
+        scatter = centred.T @ centred + self.noise * np.eye(len(self.points))
+        value += self.weight * np.linalg.slogdet(scatter)[1] / 2
+        gradient = gradient + self.weight * np.linalg.solve(scatter, centred.T).T
+        pull, moved = self.start_weight / (len(vertices) * self.noise), vertices - self.start
+        value += pull * np.sum(moved**2) / 2
+        gradient += pull * moved
+        below = np.minimum(self.mean + vertices @ self.axes.T - self.lowest, 0)
+        value += _NEGATIVE_WEIGHT / self.noise * np.sum(below**2) / 2
+        return value, gradient + _NEGATIVE_WEIGHT / self.noise * below @ self.axes
+
+
+def squared_error(
+    points: np.ndarray, vertices: np.ndarray, shares: np.ndarray, noise: float
+) -> tuple[float, np.ndarray]:
+    """Half the mean squared residual in units of the noise, and its gradient in the vertices."""
+    residual = vertices.T @ shares - points
+    weight = 1 / (noise * points.shape[1])
+    return weight * float(np.vdot(residual, residual)) / 2, weight * (shares @ residual.T)
+
+
+def smallest_simplex(
+    pixels: np.ndarray,
+    moments: Moments,
+    start: np.ndarray,
+    misfit: Misfit,
+    weight: float,
+    max_iterations: int,
+    start_weight: float = 0,
+) -> Fit:
+    """Minimise misfit + weight · log volume over non-negative endmembers, from `start`.
+
+    With a `start_weight` of 1, a vertex's start holds it as firmly as its share of the pixels.
+    """
+    n, lowest = len(start), lowest_values(pixels)
+    if n == 1:
+        return Fit(np.maximum(moments.mean, lowest)[None], iterations=0)
+    axes, noise = moments.affine_axes(n - 1), noise_variance(moments, n)
+    points = axes.T @ pixels.T - (moments.mean @ axes)[:, None]
+    first = (start - moments.mean) @ axes
+    problem = Problem(
+        points, moments.mean, axes, lowest, noise, misfit, weight, first, start_weight
+    )
+    spreads = np.sqrt(moments.principal[0][: n - 1] + noise + ROUNDING)
+    ticks = iter(progress(range(max_iterations + 1), "Fitting the simplex"))
+
+    def whitened_loss(flat: np.ndarray) -> tuple[float, np.ndarray]:
+        value, gradient = problem.loss(flat.reshape(n, -1) * spreads)
+        return value, (gradient * spreads).ravel()
+
+    found = minimize(
+        whitened_loss,
+        (first / spreads).ravel(),
+        jac=True,
+        method="L-BFGS-B",
+        callback=lambda _: next(ticks),
+        options={
+            "maxiter": max_iterations,
+            "maxfun": 50 * max_iterations,
+            "maxls": 50,
+            "maxcor": 30,
+            "ftol": _TOLERANCE,
+        },
+    )
+    endmembers = np.maximum(moments.mean + found.x.reshape(n, -1) * spreads @ axes.T, lowest)
+    # Status 2 is a line search that can find nothing lower: the limit of the arithmetic.
+    return Fit(endmembers, iterations=int(found.nit), converged=found.status != 1)
