@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 from scipy import ndimage, stats
 
+from xunmix._methods.outliers import upper_fence
 from xunmix._methods.sample import Fit, Layer, Sample, TileMap, require_neighbours
 from xunmix._methods.superpixels import group_means, superpixels
 from xunmix._progress import progress
@@ -18,6 +19,7 @@ _COMPONENTS = 10
 _ROUNDING = 1e-5
 _SAME_SPECTRUM = 0.999
 _NOISE_MARGIN = 2
+_DEVIATIONS = 3
 
 
 def saed(
@@ -161,11 +163,12 @@ class _Search:
         self.places = np.argwhere(sample.valid)
         self.noise = sample.scene_moments.noise
         lengths = np.einsum("pb,pb->p", sample.pixels, sample.pixels)
-        self.brightest, self.darkest = sample.pixels[[lengths.argmax(), lengths.argmin()]]
+        self.starts = sample.pixels[[lengths.argmax(), lengths.argmin()]]
 
     def next_winner(self, found: list[_Winner]) -> _Winner:
         pixels = self.sample.pixels
-        known = np.array([w.spectrum for w in found] or [self.brightest])
+        # The first two winners take the places of the brightest pixel and the darkest.
+        known = np.array([*(w.spectrum for w in found), *self.starts[len(found) :]])
         channels = anomalies(pixels, known)
         saliency = _Saliency.fitted(self.sample, known, channels)
         scores = saliency.of(channels)
@@ -181,8 +184,7 @@ class _Search:
         scatter = highest / regions[label] if regions[label] > 0 else np.inf  # (21)
         error = channels[members, -1].mean() / np.sqrt(pixels.shape[1])  # (22)
         source = int(members[scores[members].argmax()])
-        core = members[scores[members] >= min(scores[members].mean(), scores[source])]
-        pure = pixels[self._alike(core)]
+        pure = pixels[self._alike(members[_agreeing(pixels[members])])]
         return _Winner(label, source, _purified(pure), len(pure), float(scatter), error, saliency)
 
     def _alike(self, core: np.ndarray) -> np.ndarray:
@@ -206,6 +208,12 @@ class _Search:
         averaging = 1 / winner.n_pixels + shares**2 @ [1 / w.n_pixels for w in found]
         residual = np.sum((winner.spectrum - shares @ known) ** 2)
         return "noise" if residual < _NOISE_MARGIN * averaging * self.noise.sum() else ""
+
+
+def _agreeing(pixels: np.ndarray) -> np.ndarray:
+    """False for those of a superpixel's spectra that stray from the rest."""
+    distances = np.linalg.norm(pixels - np.median(pixels, axis=0), axis=1)
+    return distances <= upper_fence(distances, _DEVIATIONS) + _ROUNDING
 
 
 def _purified(pixels: np.ndarray) -> np.ndarray:

@@ -3,40 +3,48 @@
 import numpy as np
 
 from xunmix._methods.moments import Moments
+from xunmix._methods.neighbours import preprocessed
+from xunmix._methods.pure_pixels import with_common_options
 from xunmix._methods.sample import Fit, Sample
 
 
-def vca(sample: Sample, n_endmembers: int, *, rng: np.random.Generator) -> Fit:
+@with_common_options
+def vca(
+    sample: Sample,
+    n_endmembers: int,
+    *,
+    spatial_window: int | None = None,
+    rng: np.random.Generator,
+) -> Fit:
     """Vertex component analysis: the extreme pixel along each of a series of random directions.
 
     The endmembers are those pixels projected on the signal subspace, which removes most noise.
 
     Parameters
     ----------
-    n_endmembers : int, optional
-        Estimated if left out.
+    {common}
 
     References
     ----------
     Nascimento and Bioucas-Dias, IEEE TGRS 43(4), 2005, doi:10.1109/TGRS.2005.844293.
     """
-    sources, endmembers = vertices(sample.pixels, sample.moments, n_endmembers, rng)
-    return Fit(endmembers, sources)
+    searched = preprocessed(sample, spatial_window).pixels
+    sources, _ = vertices(searched, sample.moments, n_endmembers, rng)
+    origin, axes = _subspace(sample.moments, n_endmembers)
+    return Fit(origin + (sample.pixels[sources] - origin) @ axes @ axes.T, sources)
 
 
 def vertices(
     pixels: np.ndarray, moments: Moments, n: int, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
     """The indices of `n` extreme pixels, and their spectra in the subspace that `moments` gives."""
-    if _snr(moments, n) > 10**1.5 * n:
-        origin, axes = np.zeros_like(moments.mean), moments.linear_axes(n)
-        reduced = pixels @ axes
+    origin, axes = _subspace(moments, n)
+    reduced = pixels @ axes - origin @ axes
+    if axes.shape[1] == n:
         heights = reduced @ reduced.mean(axis=0)
         # A pixel that faces away from the mean has no image on the projective plane.
         points = reduced / np.where(heights > 0, heights, np.inf)[:, None]
     else:
-        origin, axes = moments.mean, moments.affine_axes(n - 1)
-        reduced = pixels @ axes - origin @ axes
         height = np.linalg.norm(reduced, axis=1).max()
         points = np.column_stack([reduced, np.full(len(pixels), height)])
 
@@ -49,6 +57,13 @@ def vertices(
         sources[i] = np.abs(points @ direction).argmax()
         found[:, i] = points[sources[i]]
     return sources, origin + reduced[sources] @ axes.T
+
+
+def _subspace(moments: Moments, n: int) -> tuple[np.ndarray, np.ndarray]:
+    """An origin and axes: `n` through zero, or in a noisy scene one fewer through the mean."""
+    if _snr(moments, n) > 10**1.5 * n:
+        return np.zeros_like(moments.mean), moments.linear_axes(n)
+    return moments.mean, moments.affine_axes(n - 1)
 
 
 def _snr(moments: Moments, n: int) -> float:
