@@ -119,7 +119,7 @@ def _simplex_model(pixels: np.ndarray, signal: Signal, around: np.ndarray, n: in
 
 
 def _cone_model(pixels: np.ndarray, signal: Signal, around: np.ndarray, n: int) -> _Model:
-    """Each pixel is slid along its ray to one plane, where its noise is the larger if it is dark."""
+    """Each pixel slides along its ray to one plane, where a dark one's noise is larger."""
     span = signal.moments.linear_axes(n)
     origin = span @ (span.T @ signal.moments.mean)
     axes = span @ null_space((origin @ span)[None])

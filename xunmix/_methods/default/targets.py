@@ -9,6 +9,8 @@ from xunmix._methods.default.thresholds import Thresholds
 from xunmix._methods.default.view import BULK, View
 
 _MOST_TARGETS = 8
+_MOST_TRIES = 200
+_MOST_PIXELS_ANYWHERE = 100
 # More than one block, so that a clump of bad pixels is no target.
 _LEAST_PIXELS = 6
 # A pixel is of a target's material within this share of the target's distance from the others.
@@ -32,6 +34,7 @@ def find_targets(
     reduced, regions, around = view.reduced, view.blocks, neighbours(view.sample)
     points = reduced.points
     lengths = np.sqrt(reduced.energy) + _TINY
+    most_leaning = max((1 - BULK) * len(points), _MOST_PIXELS_ANYWHERE)
     targets: list[Target] = []
     while len(targets) < min(room, _MOST_TARGETS):
         shares, squares = reduced.fit(spectra)
@@ -46,12 +49,15 @@ def find_targets(
         )
 
         passed = np.flatnonzero(evidence >= 1)
-        for index in passed[np.argsort(-misses[regions[passed]].min(axis=1), kind="stable")]:
+        for index in passed[np.argsort(-misses[regions[passed]].min(axis=1), kind="stable")][
+            :_MOST_TRIES
+        ]:
             core = regions[index]
             nearby = np.setdiff1d(around[core], [-1])
-            residuals = points[nearby] - shares[nearby] @ spectra
             miss = np.mean(points[core] - shares[core] @ spectra, axis=0)
-            if np.sum(residuals @ miss >= _ALIKE * miss @ miss) >= _LEAST_PIXELS:
+            leaning = points @ miss - shares @ (spectra @ miss) >= _ALIKE * miss @ miss
+            # What much of the scene leans toward is the far end of a material, not a target.
+            if leaning[nearby].sum() >= _LEAST_PIXELS and leaning.sum() <= most_leaning:
                 break
         else:
             return targets

@@ -32,7 +32,7 @@ def fit_varying(view: View, n_endmembers: int | None, thresholds: Thresholds) ->
     n_main = int(np.flatnonzero(evidence >= 1).max()) + 1
 
     def complete(n: int) -> tuple[np.ndarray, list[float]]:
-        """Weights for `n` widespread materials and the targets beside them; the targets' evidence."""
+        """The weights of `n` widespread materials and of the targets; the targets' evidence."""
         weights = purify(reduced, sets[n - 1], _FINAL_ROUNDS)
         room = (n_endmembers or most) - n
         targets = find_targets(view, weights @ reduced.points, room, thresholds)

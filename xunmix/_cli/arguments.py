@@ -1,0 +1,113 @@
+"""The command's arguments."""
+
+import argparse
+import ast
+import re
+from pathlib import Path
+from typing import Any, NoReturn
+
+from xunmix._version import __version__
+
+OPENING: dict[str, dict[str, Any]] = {
+    "variable": {"metavar": "NAME", "help": "which cube, in a file with several"},
+    "dims": {"nargs": "+", "metavar": "DIM", "help": "the stored axes, such as: y x band"},
+    "shape": {
+        "nargs": 2,
+        "type": int,
+        "metavar": ("ROWS", "COLUMNS"),
+        "help": "of a MATLAB matrix",
+    },
+    "order": {"choices": ("F", "C"), "help": "whether its pixels run down columns or along rows"},
+    "keep_bad_bands": {"action": "store_true", "help": "keep the bands that are marked as bad"},
+    "reflectance": {"action": "store_true", "help": "Hyperion: top-of-atmosphere reflectance"},
+    "sun_elevation": {
+        "type": float,
+        "metavar": "DEGREES",
+        "help": "Hyperion L1R: for --reflectance",
+    },
+    "orthorectify": {"action": "store_true", "help": "EMIT: put the swath on its map grid"},
+    "navigation": {"metavar": "PATH", "help": "GOCI: where the LAT and LON files are"},
+    "scale": {"type": float, "help": "GOCI: the multiplier from stored to physical values"},
+}
+"""The options of `open_cube`."""
+
+_SCENE = "a file, folder or zip, or the name of a public scene such as indian_pines"
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"xunmix: error: {message}. See '{self.prog} --help'.\n")
+
+
+def flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def as_flags(message: str) -> str:
+    """Spell the Python options that an error names as the command's flags."""
+    names = "|".join([*OPENING, "n_endmembers", "pixel_area"])
+    message = re.sub(
+        rf"\b({names})=(True\b)?", lambda match: flag(match[1]) + " " * (not match[2]), message
+    )
+    return message.replace("n_endmembers", "-n")
+
+
+def _setting(text: str) -> tuple[str, Any]:
+    name, equals, value = text.partition("=")
+    if not equals:
+        raise argparse.ArgumentTypeError(f"{text!r} is not NAME=VALUE")
+    try:
+        return name, ast.literal_eval(value)
+    except (ValueError, SyntaxError):
+        return name, value
+
+
+def _positive(text: str) -> int:
+    if not text.isdecimal() or int(text) < 1:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number of at least 1")
+    return int(text)
+
+
+def _port(text: str) -> int:
+    if _positive(text) > 65535:
+        raise argparse.ArgumentTypeError(f"{text} is above the last port, 65535")
+    return int(text)
+
+
+def parser() -> argparse.ArgumentParser:
+    top = _Parser(prog="xunmix", description="Spectral unmixing of hyperspectral images.")
+    top.add_argument("--version", action="version", version=f"xunmix {__version__}")
+    commands = top.add_subparsers(dest="command", required=True)
+
+    run = commands.add_parser("run", help="unmix a scene and save the result")
+    run.add_argument("scene", help=_SCENE)
+    add = run.add_argument
+    add("-o", "--output", type=Path, required=True, help="a .nc, .zarr, .tif or .img file")
+    add("-n", "--n-endmembers", type=_positive, metavar="N", help="estimated if left out")
+    add("--method", metavar="M", help="auto (the default), saed, vca, ..., mesma or sunsal")
+    add("--solver", help="fcls, nnls, scls, ucls or scaled")
+    add("--option", type=_setting, action="append", metavar="NAME=VALUE", help="of the method")
+    add("--endmembers", type=Path, metavar="FILE", help="known spectra: a library or a result")
+    add("--library", type=Path, metavar="FILE", help="to name endmembers, or for mesma and sunsal")
+    add("--mask", metavar="NAME", help="a mask that the product holds, such as clear_water")
+    add("--pixel-area", type=float, metavar="M2", help="for areas, if there is no georeferencing")
+    add("--plot", type=Path, metavar="FILE", help="also write a picture: .png, .pdf or .svg")
+    add("--overwrite", action="store_true", help="replace outputs that exist")
+    where = run.add_mutually_exclusive_group()
+    where.add_argument("--scheduler", metavar="ADDRESS", help="run on this dask cluster")
+    where.add_argument("--workers", type=_positive, metavar="N", help="run on N local processes")
+
+    info = commands.add_parser("info", help="describe a scene")
+    info.add_argument("scene", help=_SCENE)
+
+    dashboard = commands.add_parser("dashboard", help="explore a scene in a browser")
+    dashboard.add_argument("scene", nargs="?", help=_SCENE)
+    dashboard.add_argument("--port", type=_port, default=5006, metavar="N", help="default: 5006")
+    dashboard.add_argument("--address", default="127.0.0.1", help="default: this computer only")
+    dashboard.add_argument("--no-browser", action="store_true", help="do not open a browser")
+
+    for command in (run, info, dashboard):
+        group = command.add_argument_group("opening the scene")
+        for name, settings in OPENING.items():
+            group.add_argument(flag(name), **settings)
+    return top

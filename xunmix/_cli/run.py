@@ -1,0 +1,141 @@
+"""``xunmix run``: from a scene's file to a result's file."""
+
+import inspect
+import time
+from argparse import Namespace
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+import xunmix
+from xunmix._accessor import CubeAccessor, blind_methods
+from xunmix._cli.arguments import flag
+from xunmix._cli.info import sizes
+from xunmix._cli.outputs import check_outputs
+from xunmix._cli.scene import open_scene
+from xunmix._errors import import_extra
+from xunmix._io.libraries import WRITTEN_SUFFIXES
+from xunmix._labelled.agreement import on_bands
+from xunmix._progress import dask_progress
+from xunmix._viz import cover
+
+_LIBRARY_METHODS = ("mesma", "sunsal")
+_CONNECTING_SECONDS = 10
+_MOST_ROWS = 30
+
+
+def run(options: Namespace) -> None:
+    start = time.perf_counter()
+    name, settings = _method(options)
+    check_outputs(options)
+    if options.pixel_area is not None and not 0 < options.pixel_area < float("inf"):
+        raise ValueError("--pixel-area must be a positive number of square metres.")
+    cube, _ = open_scene(options.scene, options)
+    spectra = [xunmix.open_library(options.endmembers)] if options.endmembers else []
+    library = xunmix.open_library(options.library) if options.library else None
+    if name in _LIBRARY_METHODS and not spectra:
+        spectra, library = [library], None
+    if library is not None:
+        on_bands(library, cube)  # If it cannot be matched, say so before the long work.
+    if options.mask:
+        settings["mask"] = _mask(cube, options.mask)
+
+    with _cluster(options):
+        result = getattr(cube.unmix, "__call__" if name == "auto" else name)(*spectra, **settings)
+        if library is not None:
+            result = result.unmix.identify(library)
+        result.unmix.save(options.output)
+    print(f"{options.scene}: {sizes(cube)}")
+    print(
+        f"{result.sizes['endmember']} endmembers, by {name}.", result.attrs.get("explanation", "")
+    )
+    # Reading the maps back is far quicker than solving them again.
+    saved = result if options.output.suffix.lower() in WRITTEN_SUFFIXES else _reopen(options.output)
+    with saved:
+        _print_table(saved, options.pixel_area)
+        if options.plot:
+            from xunmix._viz.picture import save_picture
+
+            save_picture(saved, options.plot, Path(options.scene).name)
+    written = " and ".join(str(path) for path in (options.output, options.plot) if path)
+    print(f"Wrote {written} in {time.perf_counter() - start:.1f} s.")
+
+
+def _reopen(path: Path) -> xr.Dataset:
+    return xunmix.open_result(path, chunks="auto")
+
+
+def _method(options: Namespace) -> tuple[str, dict[str, Any]]:
+    name = options.method or ("abundances" if options.endmembers else "auto")
+    blind = blind_methods()
+    if name not in (known := (*blind, "abundances", *_LIBRARY_METHODS)):
+        raise ValueError(f"Unknown method {name!r}. Choose one of: {', '.join(known)}.")
+    if name in blind and options.endmembers:
+        raise ValueError(f"{name} finds its own endmembers. Leave out --method or --endmembers.")
+    if name not in blind and not (options.endmembers or (name != "abundances" and options.library)):
+        raise ValueError(f"{name} needs spectra. Give them with --endmembers FILE.")
+    parameters = inspect.signature(blind.get(name) or getattr(CubeAccessor, name)).parameters
+    accepted = [
+        p.name for p in parameters.values() if p.default is not p.empty and p.name != "mask"
+    ]
+    flags = {
+        key: getattr(options, key) for key in ("n_endmembers", "solver") if getattr(options, key)
+    }
+    settings = flags | dict(options.option or ())
+    for key, value in settings.items():
+        if key not in accepted:
+            given = flag(key) if key in flags else f"the option {key!r}"
+            raise ValueError(f"{name} does not take {given}. It takes: {', '.join(accepted)}.")
+        if isinstance(value, str) and isinstance(parameters[key].default, int | float):
+            raise ValueError(f"{key} takes a value like {parameters[key].default}, not {value!r}.")
+    return name, settings
+
+
+def _mask(cube: xr.DataArray, name: str) -> xr.DataArray:
+    """``land`` uses the pixels so flagged, and ``not_land`` the others."""
+    flags = {str(key): c for key, c in cube.coords.items() if c.dtype == bool and c.ndim > 1}
+    masks = flags | {f"not_{key}": ~values for key, values in flags.items()}
+    if name not in masks:
+        raise ValueError(f"The scene has no mask {name!r}. It has: {', '.join(masks) or 'none'}.")
+    return masks[name]
+
+
+@contextmanager
+def _cluster(options: Namespace) -> Iterator[None]:
+    if not (options.scheduler or options.workers):
+        yield
+        return
+    distributed = import_extra("distributed", "cluster", "Running on a cluster")
+    if options.workers:
+        local = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": "ERROR"}
+        client = distributed.Client(n_workers=options.workers, threads_per_worker=1, **local)
+    else:
+        try:
+            client = distributed.Client(options.scheduler, timeout=_CONNECTING_SECONDS)
+        except OSError:
+            raise OSError(
+                f"No dask scheduler answers at {options.scheduler}. Start one, or check the address."
+            ) from None
+    with client:
+        yield
+
+
+def _print_table(result: xr.Dataset, pixel_area: float | None) -> None:
+    with dask_progress("Measuring"):
+        sums = cover.totals(result)
+    columns = {"Material": [" ".join(str(name).split()) for name in result["endmember"].values]}
+    columns |= cover.cover_columns(sums, pixel_area)
+    if "match" in result:
+        columns |= cover.match_columns(result)
+    shown = sorted((-sums["pixels"].values).argsort(kind="stable")[:_MOST_ROWS])
+    rows = [list(columns), *([cells[i] for cells in columns.values()] for i in shown)]
+    widths = [max(map(len, cells)) for cells in zip(*rows, strict=True)]
+    for row in rows:
+        print("  " + "  ".join(map(str.ljust, row, widths)).rstrip())
+    if more := result.sizes["endmember"] - len(shown):
+        print(f"  and {more} with less cover")
+    if "time" in result.dims:
+        print("  The figures are means over time.")

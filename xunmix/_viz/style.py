@@ -1,0 +1,89 @@
+"""Colours and curves that the plots and the dashboard share."""
+
+import numpy as np
+import xarray as xr
+
+from xunmix._labelled.dims import Labelled, band_dim, wavelengths
+
+# Okabe and Ito's colours, then Paul Tol's: both sets stay apart under colour blindness.
+PALETTE = (
+    *("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#D55E00", "#56B4E9"),
+    *("#332288", "#999933", "#882255", "#44AA99", "#661100", "#555555"),
+)
+NO_DATA = "#b0b0b0"
+MOST_MAPS = 12
+
+# A step this many times the usual one is a run of dropped bands.
+_GAP = 2.5
+_LEAST_BANDS_WITH_GAPS = 20
+
+
+def colours(n: int) -> list[str]:
+    return [PALETTE[i % len(PALETTE)] for i in range(n)]
+
+
+def channels(colour: str) -> np.ndarray:
+    return np.array(list(bytes.fromhex(colour[1:])))
+
+
+def ramp(colour: str) -> list[str]:
+    """From white, for none of a material, to its colour."""
+    steps = np.linspace(255, channels(colour), 64).round().astype(np.uint8)
+    return [f"#{step.tobytes().hex()}" for step in steps]
+
+
+def plain(text: object) -> str:
+    """Text that Bokeh and Matplotlib will not read as a formula."""
+    return str(text).replace("$", "＄").replace("\\(", "＼(").replace("\\[", "＼[")
+
+
+def labels(result: xr.Dataset) -> list[str]:
+    return [str(label) for label in result["endmember"].values]
+
+
+def largest(shares: np.ndarray) -> list[int]:
+    """The materials that get a map: all of them, or the most abundant out of a large library."""
+    totals = np.nansum(shares.reshape(len(shares), -1), axis=1)
+    return sorted(np.argsort(-totals, kind="stable")[:MOST_MAPS].tolist())
+
+
+def residual_limit(rmse: np.ndarray) -> float:
+    """The top of the residual's colour scale, which a few bad pixels do not set."""
+    finite = rmse[np.isfinite(rmse)]
+    return float(np.quantile(finite, 0.995)) if finite.any() else 1.0
+
+
+def value_label(labelled: Labelled) -> str:
+    units = labelled.attrs.get("units")
+    return f"value ({plain(units)})" if units else "value"
+
+
+def spectral_axis(labelled: Labelled) -> tuple[np.ndarray, str]:
+    """Where each band lies, and what that axis is called."""
+    centres = wavelengths(labelled)
+    if centres is not None:
+        return centres, "wavelength (nm)"
+    numbers = labelled[band_dim(labelled)].values
+    return (numbers if numbers.dtype.kind in "fiu" else np.arange(1, len(numbers) + 1)), "band"
+
+
+def with_gaps(positions: np.ndarray, spectra: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Spectra in ascending order of position, with NaN to break the line at dropped bands."""
+    order = np.argsort(positions, kind="stable")
+    positions, spectra = positions[order].astype(float), spectra[..., order].astype(float)
+    if len(positions) < _LEAST_BANDS_WITH_GAPS:
+        return positions, spectra
+    steps = np.diff(positions)
+    nearby = np.lib.stride_tricks.sliding_window_view(np.pad(steps, 7, mode="reflect"), 15)
+    breaks = np.flatnonzero(steps > _GAP * np.quantile(nearby, 0.75, axis=1)) + 1
+    middles = (positions[breaks - 1] + positions[breaks]) / 2
+    return np.insert(positions, breaks, middles), np.insert(spectra, breaks, np.nan, axis=-1)
+
+
+COUNT_TITLE = "The case for each count"
+COUNT_LABELS = "number of materials", "evidence (1 passes)"
+
+
+def evidence(result: xr.Dataset) -> tuple[np.ndarray, np.ndarray]:
+    """The counts that were tried and the case for each, kept above zero for a log axis."""
+    return result["trial_count"].values, np.maximum(result["evidence"].values, 0.03)
