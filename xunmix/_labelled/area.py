@@ -93,7 +93,7 @@ def _cell_areas(result: xr.Dataset) -> xr.Variable:
             return _swath(*degrees, space)
     raise ValueError(
         "The result has no georeferencing that gives its pixels' size. Pass pixel_area in m², as "
-        "in area(pixel_area=30 * 30), or set the CRS with result.rio.write_crs(...)."
+        "in area(pixel_area=30 * 30), or set the CRS with rioxarray's write_crs."
     )
 
 

@@ -48,7 +48,7 @@ def find_crs(result: xr.Dataset) -> CRS | None:
             return CRS.from_cf(mapping)
     except CRSError as error:
         raise ValueError(
-            f"The result's CRS cannot be read ({error}). Set it with result.rio.write_crs(...)."
+            f"The result's CRS cannot be read ({error}). Set it with rioxarray's write_crs."
         ) from None
     degrees = latitude_longitude(result)
     if degrees and tuple(axis.name for axis in degrees) == spatial_dims(result):

@@ -71,8 +71,8 @@ def read_table(rows: Rows, path: Path, options: Options) -> Spectra:
     body = [row for row in range(start, len(rows)) if counts[row] or _all_missing(rows[row])]
     filled = np.isfinite(numbers[body]).sum(axis=0)
     numeric = [
-        int(j)
-        for j in np.flatnonzero(filled)
+        j
+        for j in np.flatnonzero(filled).tolist()
         if 2 * filled[j] > sum(not is_missing(cell) for cell in table.column(j, body))
     ]
     if not numeric:

@@ -43,6 +43,10 @@ def _georeferencing(result: xr.Dataset) -> dict[str, Any]:
     from xunmix._labelled.georeference import find_crs, find_transform, latitude_longitude
 
     crs, transform = find_crs(result), find_transform(result)
+    if crs is None and transform is not None and (transform.a, transform.e) == (1, 1):
+        transform = (
+            None  # The coordinates only count pixels, and a GIS would draw them upside down.
+        )
     if transform is not None:
         return {"transform": transform, "crs": crs and crs.to_wkt()}
     if crs is not None or latitude_longitude(result):
@@ -60,7 +64,7 @@ def _write_pixels(bands: Bands, path: Path, offset: int) -> None:
         *leading, rows, columns = where
         shape = bands.maps[name].shape[:-2]
         numbers = bands.first[name] + np.arange(np.prod(shape, dtype=int)).reshape(shape)
-        for index, band in np.ndenumerate(numbers[(*leading, ...)]):
+        for index, band in np.ndenumerate(numbers[tuple(leading)]):
             plane = np.ascontiguousarray(block[index], _DTYPE)
             start = (int(band) * height + rows.start) * width + columns.start
             for row, run in enumerate([plane] if plane.shape[1] == width else plane):

@@ -94,7 +94,8 @@ def write_zarr(result: xr.Dataset, path: Path) -> None:
         shape, chunks = variable.shape, _stored_chunks(variable)
         outline.variables[name].data = da.empty(shape, chunks=chunks, dtype=variable.dtype)
     # Format 3 does not yet specify text arrays, or metadata that is read in one request.
-    outline.to_zarr(path, mode="w-", compute=not lazy, zarr_format=2, consolidated=True)
+    options: dict[str, Any] = {"compute": not lazy, "zarr_format": 2, "consolidated": True}
+    outline.to_zarr(path, mode="w-", **options)
     arrays = {name: zarr.open_array(path / name, mode="r+") for name in lazy}
 
     def write(name: str, where: tuple[slice, ...], block: np.ndarray) -> None:
