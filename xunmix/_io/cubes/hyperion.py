@@ -119,7 +119,7 @@ def calibrated(
                 f"Reflectance of {source} needs the sun's height. Give sun_elevation=, in degrees "
                 "above 0 and up to 90."
             )
-        distance = 1 - 0.01672 * np.cos(np.radians(0.9856 * (pd.Timestamp(time).dayofyear - 4)))
+        distance = 1 - 0.01672 * np.cos(np.radians(0.9856 * (pd.Timestamp(time).day_of_year - 4)))
         irradiance = np.where(table["irradiance"] > 0, table["irradiance"], np.nan)
         gains *= np.pi * distance**2 / (irradiance * np.sin(np.radians(sun_elevation)))
     return Image(

@@ -167,7 +167,12 @@ class Decoded:
             planes = _read_planes(wanted, where)
         absent = None
         if present is not None and not present.all():
-            absent = np.where(present, 0, np.nan).astype(out.dtype)
+            # A slanted strip fills few of the columns, and only those need decoding.
+            used = np.flatnonzero(present.any(axis=0))
+            span = slice(used[0], used[-1] + 1) if used.size else slice(0, 0)
+            out[..., : span.start] = out[..., span.stop :] = np.nan
+            out, planes = out[..., span], [plane[:, span] for plane in planes]
+            absent = np.where(present[:, span], 0, np.nan).astype(out.dtype)
         for band, plane, target in zip(wanted, planes, out, strict=True):
             band.coding.apply(plane, target)
             if absent is not None:
