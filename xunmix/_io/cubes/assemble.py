@@ -45,7 +45,7 @@ def assemble(image: Image, source: object, keep_bad_bands: bool, chunks: Any) ->
     labels = xr.Dataset(coords=coords | image.coords).isel(band=kept)
     by_dim = dict(zip(decoded.dims, blocks, strict=True))
     coords = {
-        name: variable.chunk({dim: by_dim[dim] for dim in variable.dims})
+        name: variable.chunk({dim: by_dim[str(dim)] for dim in variable.dims})
         if variable.chunks
         else variable
         for name, variable in labels.variables.items()
@@ -63,7 +63,7 @@ def _check(image: Image, source: object) -> None:
     whole = Decoded(image.bands)
     limits.check_cube_shape(source, whole.shape)
     parts = {id(band.part): band.part for band in image.bands}.values()
-    sizes = {(part.sizes["y"], part.sizes["x"]) for part in parts}
+    sizes: set[tuple[int, ...]] = {(part.sizes["y"], part.sizes["x"]) for part in parts}
     sizes |= {layer.stored.shape for layer in image.layers.values()}
     if len(sizes) > 1:
         raise ValueError(

@@ -81,7 +81,7 @@ def parts(file: File) -> list[Part]:
     bands = [
         (number, page)
         for number, page in enumerate(pages if first.samplesperpixel == 1 else pages[:1])
-        if not number or (page.shape == first.shape and not page.keyframe.is_mask)
+        if not number or (page.shape == first.shape and not getattr(page, "is_mask", False))
     ]
     return [_part(file, page, number, tiff.byteorder) for number, page in bands]
 

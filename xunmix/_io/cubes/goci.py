@@ -126,7 +126,7 @@ def _grid(file: File, notes: dict[str, Any], shape: tuple[int, ...], quiet: bool
             ]
             for axis in ("longitude", "latitude")
         ]
-        start, end = np.transpose(pyproj.Proj(crs)(*corners))
+        start, end = np.transpose(pyproj.Proj(crs)(corners[0], corners[1]))
         with np.errstate(invalid="ignore"):
             fits = np.allclose((end - start) / [_PIXEL, -_PIXEL] + 1, shape[::-1], atol=1.5)
         if not fits:

@@ -89,7 +89,9 @@ def degrees(file: File, dataset: h5py.Dataset, attrs: dict[str, str]) -> Layer:
 
 def flags(file: File, dataset: h5py.Dataset) -> Layer:
     attrs = attributes(dataset)
-    kept = {key: attrs[key] for key in ("flag_masks", "flag_meanings") if key in attrs}
+    kept: dict[str, Any] = {
+        key: attrs[key] for key in ("flag_masks", "flag_meanings") if key in attrs
+    }
     return Layer(array(file, dataset), None, kept)
 
 

@@ -183,7 +183,7 @@ def _read_planes(bands: Sequence[Band], where: dict[str, slice]) -> list[np.ndar
     by_part: dict[int, list[Band]] = {}
     for band in bands:
         by_part.setdefault(id(band.part), []).append(band)
-    planes = {}
+    planes: dict[tuple[int, int], np.ndarray] = {}
     for key, group in by_part.items():
         first, last = min(band.plane for band in group), max(band.plane for band in group)
         values = group[0].part.read(where | {"band": slice(first, last + 1)})
