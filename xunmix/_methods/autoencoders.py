@@ -3,10 +3,9 @@
 import numpy as np
 from scipy.special import expit
 
-from xunmix._methods.factors import ROUNDING, lowest_values, widest_vca
+from xunmix._methods.factors import ROUNDING, lowest_values, most_vertices, vca_runs, widest_vca
 from xunmix._methods.moments import Moments
 from xunmix._methods.spectra import angles, unit
-from xunmix._methods.vca import vertices
 
 _RUNS = 30  # p
 _CANDIDATES_PER_ENDMEMBER = 3  # k / m
@@ -24,27 +23,15 @@ def learn_signatures(
     pixels: np.ndarray, moments: Moments, n: int, rng: np.random.Generator
 ) -> np.ndarray:
     """One (band,) signature from each of `n` clusters of candidates: Ŵ."""
-    rank = 1 + int(np.sum(moments.principal[0] > ROUNDING))
-    k = max(n, min(_CANDIDATES_PER_ENDMEMBER * n, rank))
-    points, few = _lifted(pixels, moments, k), _lifted(pixels, moments, n)
-    spread = Moments.of(points)
-    sources = [vertices(points, spread, k, rng)[0] for _ in range(_RUNS)]
-    centres = moments.mean + widest_vca(few, Moments.of(few), n, rng)[:, :-1] @ (
-        moments.affine_axes(n - 1).T
-    )
-    candidates = np.vstack([centres, pixels[np.concatenate(sources)]])
+    k = max(n, min(_CANDIDATES_PER_ENDMEMBER * n, most_vertices(moments)))
+    centres = widest_vca(pixels, moments, n, rng)
+    candidates = np.vstack([centres, pixels[vca_runs(pixels, moments, k, _RUNS, rng).ravel()]])
     for _ in range(_CLUSTER_ROUNDS):  # (3)
         labels = angles(candidates, centres).argmin(axis=1)
         labels[:n] = np.arange(n)  # No cluster may be empty.
         centres = np.array([unit(candidates[labels == i]).mean(axis=0) for i in range(n)])
     lowest = lowest_values(pixels)
     return lowest + [stack(candidates[labels == i] - lowest, rng) for i in range(n)]
-
-
-def _lifted(pixels: np.ndarray, moments: Moments, n: int) -> np.ndarray:
-    """n − 1 components and a constant, so that VCA does not magnify the noise of dark pixels."""
-    axes = moments.affine_axes(n - 1)
-    return np.column_stack([pixels @ axes - moments.mean @ axes, np.ones(len(pixels))])
 
 
 def stack(spectra: np.ndarray, rng: np.random.Generator) -> np.ndarray:

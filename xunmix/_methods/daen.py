@@ -6,7 +6,13 @@ from functools import partial
 import numpy as np
 
 from xunmix._methods.autoencoders import learn_signatures
-from xunmix._methods.factors import ROUNDING, check_options, noise_variance
+from xunmix._methods.factors import (
+    ROUNDING,
+    check_options,
+    most_vertices,
+    noise_variance,
+    with_count,
+)
 from xunmix._methods.moments import Moments
 from xunmix._methods.outliers import Screen, screen
 from xunmix._methods.sample import Fit, Layer, Sample, TileMap
@@ -61,20 +67,22 @@ def daen(
         max_iterations,
         volume_weight=volume_weight,
         divergence_weight=divergence_weight,
-        start_weight=start_weight,
+        start_weight=start_weight or 0,
     )
     fence = screen(sample.pixels, n_endmembers - 1)
     pixels = sample.pixels[~fence.flags(sample.pixels)]
     moments = Moments.of(pixels)
-    start = learn_signatures(pixels, moments, n_endmembers, rng)
+    n = min(n_endmembers, most_vertices(moments))
+    start = learn_signatures(pixels, moments, n, rng)
     misfit = partial(variational_misfit, divergence_weight)
     if start_weight is None:
-        start_weight = _model_error(moments, n_endmembers)
+        start_weight = _model_error(moments, n)
     fit = smallest_simplex(
         pixels, moments, start, misfit, volume_weight, max_iterations, start_weight
     )
     layers = {"outliers": Layer("left out of the fit as an outlier", boolean=True)}
     tile_map = TileMap(partial(_flag, fence), layers)
+    fit = with_count(fit, n_endmembers)
     return replace(fit, attrs={"start_weight": float(start_weight)}, tile_map=tile_map)
 
 

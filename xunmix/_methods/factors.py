@@ -1,13 +1,14 @@
 """What the factorisations share: option checks, the start, the spectra's step and the loop."""
 
 import numbers
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from dataclasses import replace
 from itertools import islice
 
 import numpy as np
 
 from xunmix._methods.moments import Moments
-from xunmix._methods.sample import Layer
+from xunmix._methods.sample import Fit, Layer
 from xunmix._methods.solvers import minimise_quadratic
 from xunmix._methods.vca import vertices
 from xunmix._progress import progress
@@ -17,19 +18,20 @@ ROUNDING = 1e-12
 _LEAST_NOISE = 1e-8
 _STARTS = 10
 _ANCHOR = 1e-6
+_TOLERANCE = 3e-4
+
+Abundances = Callable[[np.ndarray, np.ndarray | None], np.ndarray]
+"""From the endmembers, and the last round's abundances if any, to (endmember, pixel)."""
 
 
-def check_options(max_iterations: int, **weights: float | None) -> None:
-    """None stands for a weight that is set from the data."""
+def check_options(max_iterations: int, **weights: float) -> None:
     whole = isinstance(max_iterations, numbers.Integral) and not isinstance(max_iterations, bool)
     if not whole or max_iterations < 1:
         raise ValueError(
             f"max_iterations must be a whole number of at least 1, not {max_iterations!r}."
         )
     for name, value in weights.items():
-        if value is not None and not (
-            isinstance(value, numbers.Real) and 0 <= float(value) < np.inf
-        ):
+        if not (isinstance(value, numbers.Real) and 0 <= float(value) < np.inf):
             raise ValueError(f"{name} must be a finite number of at least 0, not {value!r}.")
 
 
@@ -49,15 +51,42 @@ def noise_variance(moments: Moments, n: int) -> float:
     return max(float(values[n - 1] / lift), _LEAST_NOISE)
 
 
+def vca_runs(
+    pixels: np.ndarray, moments: Moments, n: int, runs: int, rng: np.random.Generator
+) -> np.ndarray:
+    """(run, n): the pixels that VCA picks in the affine subspace, where sums of one put them.
+
+    VCA's own projection through the origin would magnify the noise of dark pixels.
+    """
+    points = np.column_stack([components(pixels, moments, n - 1), np.ones(len(pixels))])
+    spread = Moments.of(points)
+    return np.array([vertices(points, spread, n, rng)[0] for _ in range(runs)])
+
+
 def widest_vca(
     pixels: np.ndarray, moments: Moments, n: int, rng: np.random.Generator
 ) -> np.ndarray:
     """The largest simplex from several runs of VCA, since a single run may miss a material."""
-    runs = [vertices(pixels, moments, n, rng)[1] for _ in range(_STARTS)]
-    edges = np.array([run[1:] - run[0] for run in runs])
+    runs = components(pixels[np.sort(vca_runs(pixels, moments, n, _STARTS, rng))], moments, n - 1)
+    edges = runs[:, 1:] - runs[:, :1]
     sizes = np.linalg.slogdet(edges @ edges.swapaxes(1, 2) + ROUNDING * np.eye(n - 1))[1]
-    # Runs that found the same pixels differ only by rounding, which must not pick the order.
-    return runs[np.argmax(sizes >= sizes.max() - 1e-3)]
+    return moments.mean + runs[sizes.argmax()] @ moments.affine_axes(n - 1).T
+
+
+def components(spectra: np.ndarray, moments: Moments, n: int) -> np.ndarray:
+    """The spectra's coordinates along the `n` leading principal axes."""
+    axes = moments.affine_axes(n)
+    return spectra @ axes - moments.mean @ axes
+
+
+def most_vertices(moments: Moments) -> int:
+    """How many vertices a simplex with a volume can have among these pixels."""
+    return min(1 + int(np.sum(moments.principal[0] > ROUNDING)), len(moments.mean))
+
+
+def with_count(fit: Fit, n: int) -> Fit:
+    """Repeat endmembers, where `n` is more than `most_vertices`."""
+    return replace(fit, endmembers=fit.endmembers[np.arange(n) % len(fit.endmembers)])
 
 
 def lowest_values(pixels: np.ndarray) -> np.ndarray:
@@ -66,23 +95,40 @@ def lowest_values(pixels: np.ndarray) -> np.ndarray:
 
 
 def fit_spectra(
-    pixels: np.ndarray, shares: np.ndarray, previous: np.ndarray, lowest: np.ndarray
+    gram: np.ndarray, products: np.ndarray, previous: np.ndarray, lowest: np.ndarray
 ) -> np.ndarray:
-    """The least-squares spectra, at least `lowest`, for (endmember, pixel) abundances.
+    """The least-squares spectra, at least `lowest`, from SSᵀ and SX.
 
     An endmember that no pixel uses keeps its `previous` spectrum.
     """
-    gram = shares @ shares.T
     anchor = _ANCHOR * gram.diagonal().max()
-    gram += anchor * np.eye(len(gram))
-    products = shares @ pixels + anchor * previous - np.outer(gram.sum(axis=1), lowest)
+    gram = gram + anchor * np.eye(len(gram))
+    products = products + anchor * previous - np.outer(gram.sum(axis=1), lowest)
     return minimise_quadratic(gram, products, sum_to_one=False) + lowest
 
 
-def settled(previous: np.ndarray, endmembers: np.ndarray, tolerance: float) -> bool:
+def alternate(
+    pixels: np.ndarray, endmembers: np.ndarray, abundances: Abundances, least_gain: float
+) -> Iterator[tuple[np.ndarray, bool]]:
+    """Solve for abundances and spectra in turn.
+
+    It has converged when two rounds in a row change a pixel's squared error by under `least_gain`.
+    """
+    lowest, shares, errors = lowest_values(pixels), None, [np.inf]
+    while True:
+        shares = abundances(endmembers, shares)
+        gram, products = shares @ shares.T, shares @ pixels
+        previous, endmembers = endmembers, fit_spectra(gram, products, endmembers, lowest)
+        # The pixels' own energy is left out, being constant.
+        errors.append(np.vdot(gram @ endmembers - 2 * products, endmembers) / len(pixels))
+        flat = np.abs(np.diff(errors[-3:])).max() < least_gain
+        yield endmembers, flat or settled(previous, endmembers)
+
+
+def settled(previous: np.ndarray, endmembers: np.ndarray) -> bool:
     """Whether a step moved the endmembers by little against the size of their simplex."""
     size = np.linalg.norm(endmembers - endmembers.mean(axis=0))
-    return bool(np.linalg.norm(endmembers - previous) <= tolerance * size + ROUNDING**0.5)
+    return bool(np.linalg.norm(endmembers - previous) <= _TOLERANCE * size + ROUNDING**0.5)
 
 
 def iterate(

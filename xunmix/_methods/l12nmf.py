@@ -1,18 +1,15 @@
 """Non-negative matrix factorisation with the L1/2 sparsity penalty."""
 
-from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
 
 from xunmix._methods.factors import (
     abundance_layer,
+    alternate,
     check_options,
-    fit_spectra,
     iterate,
-    lowest_values,
     noise_variance,
-    settled,
     widest_vca,
 )
 from xunmix._methods.sample import Fit, Sample, TileMap
@@ -20,7 +17,7 @@ from xunmix._methods.solvers import minimise_quadratic
 
 _SPARSITY_PER_NOISE = 2.0
 _REWEIGHTINGS = 3
-_TOLERANCE = 3e-4
+_LEAST_GAIN = 1e-3  # In units of the noise.
 # Keeps the square root's slope finite, so that an abundance at zero can grow again.
 _SMOOTHING = 1e-3
 
@@ -50,13 +47,18 @@ def l12nmf(
     ----------
     Qian, Jia, Zhou and Robles-Kelly, IEEE TGRS 49(11), 2011, doi:10.1109/TGRS.2011.2144605.
     """
-    check_options(max_iterations, sparsity=sparsity)
-    start = widest_vca(sample.pixels, sample.moments, n_endmembers, rng)
+    check_options(max_iterations, sparsity=sparsity or 0)
+    pixels, moments = sample.pixels, sample.moments
+    noise = noise_variance(moments, n_endmembers)
     if sparsity is None:
         # The penalty then zeroes the abundances that are about as small as their own error.
-        noise = noise_variance(sample.moments, n_endmembers)
-        sparsity = _SPARSITY_PER_NOISE * noise**0.75 * np.trace(sample.moments.covariance) ** 0.25
-    steps = _steps(sample.pixels, start, sparsity)
+        sparsity = _SPARSITY_PER_NOISE * noise**0.75 * np.trace(moments.covariance) ** 0.25
+    steps = alternate(
+        pixels,
+        widest_vca(pixels, moments, n_endmembers, rng),
+        lambda endmembers, _: sparse_abundances(pixels, endmembers, sparsity),
+        _LEAST_GAIN * noise,
+    )
     endmembers, iterations, converged = iterate(steps, "L1/2-NMF", max_iterations)
     return Fit(
         endmembers,
@@ -75,16 +77,6 @@ def sparse_abundances(pixels: np.ndarray, endmembers: np.ndarray, sparsity: floa
         slopes = sparsity / (2 * np.sqrt(shares + _SMOOTHING))
         shares = minimise_quadratic(gram, products - slopes, sum_to_one=True)
     return shares
-
-
-def _steps(
-    pixels: np.ndarray, endmembers: np.ndarray, sparsity: float
-) -> Iterator[tuple[np.ndarray, bool]]:
-    lowest = lowest_values(pixels)
-    while True:
-        shares = sparse_abundances(pixels, endmembers, sparsity)
-        previous, endmembers = endmembers, fit_spectra(pixels, shares, endmembers, lowest)
-        yield endmembers, settled(previous, endmembers, _TOLERANCE)
 
 
 def _map_tile(endmembers: np.ndarray, sparsity: float, tile: Sample) -> dict[str, np.ndarray]:

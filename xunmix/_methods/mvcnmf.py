@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from xunmix._methods.factors import check_options, widest_vca
+from xunmix._methods.factors import check_options, most_vertices, widest_vca, with_count
 from xunmix._methods.sample import Fit, Sample
 from xunmix._methods.solvers import minimise_quadratic
 from xunmix._methods.volume import EVEN_WEIGHT, smallest_simplex, squared_error
@@ -35,8 +35,9 @@ def mvcnmf(
     """
     check_options(max_iterations, volume_weight=volume_weight)
     pixels, moments = sample.pixels, sample.moments
-    start = widest_vca(pixels, moments, n_endmembers, rng)
-    return smallest_simplex(pixels, moments, start, _misfit, volume_weight, max_iterations)
+    start = widest_vca(pixels, moments, min(n_endmembers, most_vertices(moments)), rng)
+    fit = smallest_simplex(pixels, moments, start, _misfit, volume_weight, max_iterations)
+    return with_count(fit, n_endmembers)
 
 
 def _misfit(points: np.ndarray, vertices: np.ndarray, noise: float) -> tuple[float, np.ndarray]:

@@ -5,7 +5,15 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.optimize import nnls
 
-from xunmix._methods.factors import ROUNDING, check_options, iterate, widest_vca
+from xunmix._methods.factors import (
+    ROUNDING,
+    check_options,
+    components,
+    iterate,
+    most_vertices,
+    widest_vca,
+    with_count,
+)
 from xunmix._methods.sample import Fit, Sample
 
 _TOLERANCE = 1e-6
@@ -33,21 +41,21 @@ def mvsa(
     """
     check_options(max_iterations)
     moments = sample.moments
-    # Pixels that span fewer dimensions have no simplex with a volume: vertices are then repeated.
-    n = 1 + int(np.sum(moments.principal[0][: n_endmembers - 1] > ROUNDING))
+    n = min(n_endmembers, most_vertices(moments))
     if n == 1:
-        return Fit(np.tile(moments.mean, (n_endmembers, 1)), iterations=0)
+        return with_count(Fit(moments.mean[None], iterations=0), n_endmembers)
     axes, spreads = moments.affine_axes(n - 1), np.sqrt(moments.principal[0][: n - 1])
 
     def lift(spectra: np.ndarray) -> np.ndarray:
-        return np.vstack([((spectra @ axes - moments.mean @ axes) / spreads).T, [1] * len(spectra)])
+        return np.vstack([(components(spectra, moments, n - 1) / spreads).T, np.ones(len(spectra))])
 
     start = lift(widest_vca(sample.pixels, moments, n, rng))
     if np.linalg.cond(start) > _SINGULAR:
         start = np.vstack([np.eye(n - 1, n), np.ones(n)])
-    unmixing, *status = iterate(_steps(lift(sample.pixels), start), "MVSA", max_iterations)
+    steps = _steps(lift(sample.pixels), start)
+    unmixing, iterations, converged = iterate(steps, "MVSA", max_iterations)
     endmembers = moments.mean + np.linalg.inv(unmixing)[:-1].T * spreads @ axes.T
-    return Fit(endmembers[np.arange(n_endmembers) % n], iterations=status[0], converged=status[1])
+    return with_count(Fit(endmembers, iterations=iterations, converged=converged), n_endmembers)
 
 
 def _steps(points: np.ndarray, start: np.ndarray) -> Iterator[tuple[np.ndarray, bool]]:

@@ -1,6 +1,5 @@
 """Spatial group sparsity regularised NMF. Numbers in brackets are the paper's equations."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
 
@@ -9,12 +8,10 @@ import numpy as np
 from xunmix._kernels.group_sparse import group_sparse
 from xunmix._methods.factors import (
     abundance_layer,
+    alternate,
     check_options,
-    fit_spectra,
     iterate,
-    lowest_values,
     noise_variance,
-    settled,
     widest_vca,
 )
 from xunmix._methods.moments import Moments
@@ -25,9 +22,10 @@ from xunmix._methods.superpixels import check_superpixels, group_means, superpix
 _STARTS = ("superpixels", "vca", "random")
 # Gives about the paper's λ = 0.3 on its own scene: 221 bands at 20 dB.
 _SPARSITY_PER_NOISE = 0.4
+_PLAIN_ROUNDS = 50
 _LEAST_DISTANCE = 1e-2
+# In units of the noise. Rounds that gain less only fit the noise.
 _LEAST_GAIN = 0.025
-_TOLERANCE = 3e-4
 
 
 def sgsnmf(
@@ -58,7 +56,7 @@ def sgsnmf(
     compactness : float
         The weight (w_s) of distance against spectral angle in forming them.
     start : {"superpixels", "vca", "random"}
-        VCA on the superpixels' means, VCA on the pixels, or random spectra.
+        VCA on the superpixels' means, VCA on the pixels, or pixels drawn at random.
     max_iterations : int
 
     References
@@ -67,7 +65,7 @@ def sgsnmf(
     """
     require_neighbours(sample.spatial, "sgsnmf")
     check_superpixels(width, compactness)
-    check_options(max_iterations, sparsity=sparsity)
+    check_options(max_iterations, sparsity=sparsity or 0)
     if start not in _STARTS:
         raise ValueError(f"Unknown start {start!r}. Choose one of: {', '.join(_STARTS)}.")
     n, n_bands = n_endmembers, sample.pixels.shape[1]
@@ -76,7 +74,9 @@ def sgsnmf(
         sparsity = _SPARSITY_PER_NOISE * (noise * n_bands) ** 0.5
 
     groups = Groups.of(sample, width, compactness)
-    steps = _steps(sample.pixels, groups, _start(start, sample, groups, n, rng), sparsity, noise)
+    abundances = partial(groups.abundances, sample.pixels, sparsity)
+    first = _start(start, sample, groups, n, rng)
+    steps = alternate(sample.pixels, first, abundances, _LEAST_GAIN * noise)
     endmembers, iterations, converged = iterate(steps, "SGSNMF", max_iterations)
     tile_map = TileMap(
         partial(_map_tile, endmembers, sparsity, width, compactness),
@@ -114,8 +114,8 @@ class Groups:
     def abundances(
         self,
         pixels: np.ndarray,
-        endmembers: np.ndarray,
         sparsity: float,
+        endmembers: np.ndarray,
         guess: np.ndarray | None = None,
     ) -> np.ndarray:
         """(20), as (endmember, pixel)."""
@@ -132,29 +132,18 @@ def _start(
     start: str, sample: Sample, groups: Groups, n: int, rng: np.random.Generator
 ) -> np.ndarray:
     if start == "random":
-        return rng.uniform(0, 2, (n, sample.pixels.shape[1])) * sample.moments.mean
+        # The penalty would starve most of a poor start's endmembers, so plain NMF spreads them.
+        drawn = sample.pixels[rng.choice(len(sample.pixels), n, replace=False)]
+        steps = alternate(groups.means, drawn, lambda now, _: solve(groups.means, now).T, 0)
+        return iterate(steps, "Starting", _PLAIN_ROUNDS)[0]
     if start == "superpixels" and len(groups.means) > 2 * n:
         return widest_vca(groups.means, Moments.of(groups.means), n, rng)
     return widest_vca(sample.pixels, sample.moments, n, rng)
-
-
-def _steps(
-    pixels: np.ndarray, groups: Groups, endmembers: np.ndarray, sparsity: float, noise: float
-) -> Iterator[tuple[np.ndarray, bool]]:
-    """Algorithm 1, until a round gains so little that further ones would only fit the noise."""
-    lowest, shares, error = lowest_values(pixels), None, np.inf
-    while True:
-        shares = groups.abundances(pixels, endmembers, sparsity, shares)
-        previous, endmembers = endmembers, fit_spectra(pixels, shares, endmembers, lowest)  # (21)
-        # The mean squared error, less the pixels' own constant energy.
-        excess = np.vdot(shares @ shares.T @ endmembers - 2 * (shares @ pixels), endmembers)
-        gain, error = abs(error - excess / len(pixels)), excess / len(pixels)
-        yield endmembers, gain < _LEAST_GAIN * noise or settled(previous, endmembers, _TOLERANCE)
 
 
 def _map_tile(
     endmembers: np.ndarray, sparsity: float, width: float, compactness: float, tile: Sample
 ) -> dict[str, np.ndarray]:
     groups = Groups.of(tile, width, compactness)
-    shares = groups.abundances(tile.pixels, endmembers, sparsity)
+    shares = groups.abundances(tile.pixels, sparsity, endmembers)
     return {"abundances": shares.T, "confidence": groups.confidence}

@@ -4,15 +4,23 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from xunmix._methods.factors import ROUNDING, check_options, iterate, settled
+from xunmix._methods.factors import (
+    ROUNDING,
+    check_options,
+    components,
+    iterate,
+    most_vertices,
+    settled,
+    vca_runs,
+)
 from xunmix._methods.sample import Fit, Sample
-from xunmix._methods.solvers import minimise_quadratic
-from xunmix._methods.vca import vertices
+from xunmix._methods.solvers import minimise_quadratic, solve
 
 _INITIAL = 20
 _PRUNE_BELOW = 7e-4
 _MAX_PIXELS = 5000
-_TOLERANCE = 3e-4
+# The penalty never settles: it keeps pushing the rarer endmembers outwards.
+_PATIENCE = 50
 
 
 def spice(
@@ -20,7 +28,7 @@ def spice(
     n_endmembers: int | None = None,
     *,
     volume_weight: float = 0.001,
-    sparsity: float = 0.002,
+    sparsity: float = 0.001,
     max_iterations: int = 2000,
     rng: np.random.Generator,
 ) -> Fit:
@@ -47,38 +55,61 @@ def spice(
     if volume_weight >= 1:
         raise ValueError(f"volume_weight must be below 1, not {volume_weight}. Try 0.001.")
     pixels, moments = sample.pixels, sample.moments
-    rank = 1 + int(np.sum(moments.principal[0] > ROUNDING))
-    size = max(min(_INITIAL, rank, pixels.shape[1]), n_endmembers or 1)
-    extremes = vertices(pixels, moments, size, rng)[0]
-    drawn = rng.permutation(len(pixels))[:_MAX_PIXELS]
-    axes = moments.affine_axes(size)
-    start, points = (
-        (pixels[i] - moments.mean) @ axes for i in (extremes, np.union1d(drawn, extremes))
-    )
+    size = max(min(_INITIAL, most_vertices(moments)), n_endmembers or 1)
+    extremes = vca_runs(pixels, moments, size, 1, rng)[0]
+    drawn = np.union1d(rng.permutation(len(pixels))[:_MAX_PIXELS], extremes)
+    start, points = (components(pixels[chosen], moments, size) for chosen in (extremes, drawn))
     price = sparsity * np.trace(moments.covariance)
     steps = _steps(points, start, n_endmembers, volume_weight, price)
     found, iterations, converged = iterate(steps, "SPICE", max_iterations)
-    return Fit(moments.mean + found @ axes.T, iterations=iterations, converged=converged)
+    endmembers = moments.mean + found @ moments.affine_axes(size).T
+    return Fit(endmembers, iterations=iterations, converged=converged)
 
 
 def _steps(
     points: np.ndarray, found: np.ndarray, wanted: int | None, volume_weight: float, price: float
 ) -> Iterator[tuple[np.ndarray, bool]]:
-    usage = np.full(len(found), 1 / len(found))
+    """Prune while the penalty removes endmembers, then polish the survivors without it."""
+    usage, survivors, idle = np.full(len(found), 1 / len(found)), found, 0
+    while len(found) > (wanted or 1):
+        costs = price / np.maximum(usage, ROUNDING)
+        previous, (found, shares) = found, _round(points, found, costs, volume_weight)
+        usage, peaks = shares.mean(axis=1), shares.max(axis=1)
+        n, ranking, idle = max(np.sum(peaks >= _PRUNE_BELOW), wanted or 1), peaks, idle + 1
+        if n == len(found) and (idle >= _PATIENCE or settled(previous, found)):
+            found, ranking = survivors, _worth(points, survivors)
+            if wanted is None and ranking.min() > price:
+                break
+            n -= 1
+        if n < len(found):
+            kept = _largest(ranking, n)
+            found, usage, survivors, idle = found[kept], usage[kept], found[kept], 0
+        yield found[_largest(usage, wanted)], False
+    found = survivors
     while True:
-        # With nothing left to prune, the penalty would only push rare endmembers outwards.
-        costs = price * (len(found) != wanted) / np.maximum(usage, ROUNDING)
-        shares = minimise_quadratic(found @ found.T, found @ points.T - costs[:, None] / 2, True)
-        usage, n = shares.mean(axis=1), len(found)
-        pull = len(points) * volume_weight / ((1 - volume_weight) * max(n - 1, 1))
-        gram = shares @ shares.T + pull * (np.eye(n) - 1 / n)
-        previous, found = found, np.linalg.lstsq(gram, shares @ points, rcond=None)[0]
-        still = settled(previous, found, _TOLERANCE)
+        previous, found = found, _round(points, found, np.zeros(len(found)), volume_weight)[0]
+        yield found, settled(previous, found)
 
-        ranked = np.argsort(-shares.max(axis=1), kind="stable")
-        keep = max(int(np.sum(shares.max(axis=1) >= _PRUNE_BELOW)), wanted or 1)
-        if wanted is not None and still and keep == n > wanted:
-            ranked, keep = np.argsort(-usage, kind="stable"), n - 1
-        kept = np.sort(ranked[:keep])
-        found, usage = found[kept], usage[kept]
-        yield found[np.sort(np.argsort(-usage)[:wanted])], still and keep == n
+
+def _round(
+    points: np.ndarray, found: np.ndarray, costs: np.ndarray, volume_weight: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """New endmembers, and the abundances they were fitted to, given each endmember's cost γ."""
+    n, products = len(found), found @ points.T - costs[:, None] / 2
+    shares = minimise_quadratic(found @ found.T, products, sum_to_one=True)
+    pull = len(points) * volume_weight / ((1 - volume_weight) * max(n - 1, 1))
+    gram = shares @ shares.T + pull * (np.eye(n) - 1 / n)
+    return np.linalg.lstsq(gram, shares @ points, rcond=None)[0], shares
+
+
+def _worth(points: np.ndarray, found: np.ndarray) -> np.ndarray:
+    """How much the mean squared residual rises without each endmember."""
+
+    def error(vertices: np.ndarray) -> float:
+        return np.sum((solve(points, vertices) @ vertices - points) ** 2) / len(points)
+
+    return np.array([error(np.delete(found, i, axis=0)) for i in range(len(found))]) - error(found)
+
+
+def _largest(values: np.ndarray, n: int | None) -> np.ndarray:
+    return np.sort(np.argsort(-values, kind="stable")[:n])

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import minimize
 
-from xunmix._methods.factors import ROUNDING, lowest_values, noise_variance
+from xunmix._methods.factors import ROUNDING, components, lowest_values, noise_variance
 from xunmix._methods.moments import Moments
 from xunmix._methods.sample import Fit
 from xunmix._progress import progress
@@ -81,8 +81,8 @@ def smallest_simplex(
     if n == 1:
         return Fit(np.maximum(moments.mean, lowest)[None], iterations=0)
     axes, noise = moments.affine_axes(n - 1), noise_variance(moments, n)
-    points = axes.T @ pixels.T - (moments.mean @ axes)[:, None]
-    first = (start - moments.mean) @ axes
+    points = np.ascontiguousarray(components(pixels, moments, n - 1).T)
+    first = components(start, moments, n - 1)
     problem = Problem(
         points, moments.mean, axes, lowest, noise, misfit, weight, first, start_weight
     )
