@@ -67,7 +67,7 @@ def find_transform(result: xr.Dataset) -> Affine | None:
     rows, columns = space
     text = _grid_mapping(result).get("GeoTransform")
     numbers = text.split() if isinstance(text, str) else text
-    stored = None if text is None else Affine.from_gdal(*map(float, numbers))
+    stored = None if numbers is None else Affine.from_gdal(*map(float, numbers))
     if "xc" in result.coords and "yc" in result.coords:  # How rioxarray gives a rotated grid.
         x, y = (result[name].variable.transpose(rows, columns) for name in ("xc", "yc"))
         edges = [x[0].values, x[:, 0].values, y[0].values, y[:, 0].values]

@@ -66,11 +66,11 @@ def interpolate_spectra(spectra: np.ndarray, source: np.ndarray, target: np.ndar
     return out
 
 
-def _by_pattern(valid: np.ndarray) -> list[tuple[list[int], np.ndarray]]:
+def _by_pattern(valid: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
     groups: dict[bytes, list[int]] = {}
     for row, pattern in enumerate(np.packbits(valid, axis=1)):
         groups.setdefault(pattern.tobytes(), []).append(row)
-    return [(rows, valid[rows[0]]) for rows in groups.values()]
+    return [(np.array(rows), valid[rows[0]]) for rows in groups.values()]
 
 
 def _widths(centres: np.ndarray, fwhm: np.ndarray | None = None) -> np.ndarray:
