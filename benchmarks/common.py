@@ -37,7 +37,9 @@ def score_real(name: str, result: xr.Dataset) -> tuple[float, float]:
     reference, spectra = scene(name), result.endmembers
     if name in ("samson", "jasper"):
         peaks = abs(spectra).max("band")
-        result = reference.cube.unmix.abundances(spectra / peaks.where(peaks > 0, 1), solver="scaled")
+        result = reference.cube.unmix.abundances(
+            spectra / peaks.where(peaks > 0, 1), solver="scaled"
+        )
     elif name == "moffett":
         result = reference.cube.unmix.abundances(spectra, solver="fcls")
     scores = result.unmix.score(reference)

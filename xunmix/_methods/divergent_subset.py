@@ -5,18 +5,14 @@ from scipy.spatial.distance import cdist
 
 from xunmix._methods import pure_pixels
 from xunmix._methods.extractors import extract
+from xunmix._methods.linearity import linear_rank, most_components
 from xunmix._methods.moments import Moments
 from xunmix._methods.sample import Fit, Sample
-from xunmix._methods.solvers import minimise_quadratic, solve
+from xunmix._methods.solvers import minimise_quadratic
 from xunmix._methods.spectra import unit
 from xunmix._progress import progress
 
-_MAX_COMPONENTS = 49
 _REAL_VARIANCE = 0.99
-_NOISE_MARGIN = 1.2
-_CLEAR_GAP = 10
-_LINEAR_MISFIT = 3
-_TESTED_PIXELS = 1000
 _SAME_CORNER = 0.25
 _MAX_RUNS = 50
 _NEWCOMERS = 20
@@ -153,6 +149,10 @@ def _candidates(
     # One run gives no more picks than there are bands, so runs are pooled.
     each = min(n, *sample.pixels.shape)
     picks: set[int] = set()
+    if each < n:
+        # VCA ignores brightness, which in a few bands is much of what sets materials apart.
+        first = sample.pixels @ sample.moments.affine_axes(1)
+        picks = {int(first.argmin()), int(first.argmax())}
     for _ in range(1 if each == n else _MAX_RUNS):
         picks.update(extract(candidates, sample, each, rng).sources)  # type: ignore[arg-type]
         if len(picks) >= n:
@@ -163,35 +163,12 @@ def _candidates(
 
 def _depth(sample: Sample, variance: float | None) -> int:
     """How many principal components to measure distances in."""
-    moments = sample.scene_moments
-    variances, n_bands = moments.principal[0], len(moments.mean)
-    most = min(_MAX_COMPONENTS, n_bands - 1, np.sum(variances > pure_pixels.ROUNDING_VARIANCE))
-    if variance is None:
-        whitened = moments.scaled(moments.noise**-0.5).principal[0]
-        # The largest eigenvalue that pure noise gives (Marchenko and Pastur).
-        edge = _NOISE_MARGIN * (1 + np.sqrt(n_bands / moments.count)) ** 2
-        above = int(min(np.sum(whitened > edge), most))
-        if above < n_bands / 2 and whitened[above - 1] > _CLEAR_GAP * edge:
-            return above
-        if not above or _is_simplex(sample, above):
-            return above
+    if variance is None and (rank := linear_rank(sample)) is not None:
+        return rank
+    variances = sample.scene_moments.principal[0]
     shares = np.cumsum(variances) / (variances.sum() or 1)
-    return int(min(np.searchsorted(shares, variance or _REAL_VARIANCE) + 1, most))
-
-
-def _is_simplex(sample: Sample, n_components: int) -> bool:
-    """Whether, in these components, the pixels are mixtures of a few of them and noise."""
-    axes = sample.moments.affine_axes(n_components)
-    points = pure_pixels.simplex_points(sample, n_components + 1)
-    corners = sample.pixels[pure_pixels.successive_projections(points, points.shape[1])]
-    tested = sample.pixels[:: -(-len(points) // _TESTED_PIXELS)]
-    # With few bands the regression takes signal for noise, and the last components bound it.
-    moments = sample.scene_moments
-    noise = np.minimum(moments.noise @ axes**2, moments.principal[0][n_components:].mean())
-    scaled = axes / np.sqrt(noise + pure_pixels.ROUNDING_VARIANCE)
-    corners, tested = ((spectra - sample.moments.mean) @ scaled for spectra in (corners, tested))
-    misfit = np.mean((solve(tested, corners) @ corners - tested) ** 2)
-    return bool(misfit < _LINEAR_MISFIT)
+    wanted = int(np.searchsorted(shares, variance or _REAL_VARIANCE)) + 1
+    return min(wanted, most_components(sample))
 
 
 def _corners(

@@ -21,7 +21,9 @@ def gene(sample: Sample, *, false_alarm_rate: float = 1e-8, max_endmembers: int 
     # The paper's TRI-P with p = 2.
     lifted = np.column_stack([reduced, np.ones(len(reduced))])
     found = reduced[successive_projections(lifted, min(limit + 1, len(lifted)))]
-    precision = np.linalg.inv(axes.T * noise @ axes)
+    # The axes were chosen for their variance, so they hold more noise than their share.
+    excess = (1 + np.sqrt(len(noise) / moments.count)) ** 2
+    precision = np.linalg.inv(excess * axes.T * noise @ axes)
     for count in range(1, len(found)):
         edges, offset = (found[1:count] - found[0]).T, found[count] - found[0]
         shares = np.linalg.lstsq(edges, offset, rcond=None)[0]

@@ -29,4 +29,6 @@ def hfc(moments: Moments, *, false_alarm_rate: float = 1e-4, fill_gaps: bool = T
 
 def nwhfc(moments: Moments, *, false_alarm_rate: float = 1e-4, fill_gaps: bool = True) -> int:
     """HFC after each band is divided by its noise."""
-    return hfc(moments.scaled(moments.noise**-0.5), false_alarm_rate=false_alarm_rate, fill_gaps=fill_gaps)
+    return hfc(
+        moments.scaled(moments.noise**-0.5), false_alarm_rate=false_alarm_rate, fill_gaps=fill_gaps
+    )

@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 from scipy import ndimage, stats
 
+from xunmix._methods.linearity import linear_rank
 from xunmix._methods.outliers import upper_fence
 from xunmix._methods.sample import Fit, Layer, Sample, TileMap, require_neighbours
 from xunmix._methods.superpixels import group_means, superpixels
@@ -18,7 +19,7 @@ _COMPONENTS = 10
 # Anomalies below this, on data that peak near 1, are rounding error.
 _ROUNDING = 1e-5
 _SAME_SPECTRUM = 0.999
-_NOISE_MARGIN = 2
+_NOISE_MARGIN = 1.5
 _DEVIATIONS = 3
 
 
@@ -77,7 +78,8 @@ def saed(
     stopped_by = "n_endmembers" if n_endmembers else "limit"
     for _ in progress(range(limit), "SAED"):
         winner = search.next_winner(found)
-        if found and not n_endmembers and (cause := search.stops(winner, found, max_scatter, tolerance)):
+        counting = found and not n_endmembers
+        if counting and (cause := search.stops(winner, found, max_scatter, tolerance)):
             stopped_by = cause
             break
         found.append(winner)
@@ -162,6 +164,7 @@ class _Search:
         self.sample, self.labels, self.width = sample, labels, width
         self.places = np.argwhere(sample.valid)
         self.noise = sample.scene_moments.noise
+        self.rank = linear_rank(sample) or 0
         lengths = np.einsum("pb,pb->p", sample.pixels, sample.pixels)
         self.starts = sample.pixels[[lengths.argmax(), lengths.argmin()]]
 
@@ -185,7 +188,9 @@ class _Search:
         error = channels[members, -1].mean() / np.sqrt(pixels.shape[1])  # (22)
         source = int(members[scores[members].argmax()])
         pure = pixels[self._alike(members[_agreeing(pixels[members])])]
-        return _Winner(label, source, _purified(pure), len(pure), float(scatter), error, saliency)
+        return _Winner(
+            label, source, _purified(pure), len(pure), float(scatter), float(error), saliency
+        )
 
     def _alike(self, core: np.ndarray) -> np.ndarray:
         """The core, and the pixels near it that differ from it by no more than noise."""
@@ -197,17 +202,27 @@ class _Search:
         distances = np.sum(offsets**2 / (self.noise @ axes**2), axis=1) / (1 + 1 / len(core))
         return np.union1d(core, near[distances < stats.chi2.ppf(_SAME_SPECTRUM, axes.shape[1])])
 
-    def stops(self, winner: _Winner, found: list[_Winner], max_scatter: float, tolerance: float) -> str:
+    def stops(
+        self, winner: _Winner, found: list[_Winner], max_scatter: float, tolerance: float
+    ) -> str:
         """Which test, if any, says that the winner is no new material."""
         if winner.error <= tolerance:
             return "tolerance"
-        if winner.scatter >= max_scatter:
+        # Rough abundances scatter the saliency too, so this test waits for a linear scene's rank.
+        if winner.scatter >= max_scatter and len(found) > self.rank:
             return "scatter"
         known = np.array([w.spectrum for w in found])
         shares = np.linalg.lstsq(known.T, winner.spectrum, rcond=None)[0]
         averaging = 1 / winner.n_pixels + shares**2 @ [1 / w.n_pixels for w in found]
-        residual = np.sum((winner.spectrum - shares @ known) ** 2)
-        return "noise" if residual < _NOISE_MARGIN * averaging * self.noise.sum() else ""
+        residual = winner.spectrum - shares @ known
+        if len(found) <= self.rank:
+            # Within the signal subspace, a faint material is not drowned by the other bands' noise.
+            axes = self.sample.moments.linear_axes(self.rank + 1)
+            residual, noise = residual @ axes, np.mean(self.noise @ axes**2)
+            noise *= stats.chi2.ppf(_SAME_SPECTRUM, self.rank + 1 - len(found))
+        else:
+            noise = _NOISE_MARGIN * self.noise.sum()
+        return "noise" if residual @ residual < averaging * noise else ""
 
 
 def _agreeing(pixels: np.ndarray) -> np.ndarray:
