@@ -7,6 +7,7 @@ import numpy as np
 
 from xunmix._methods.autoencoders import learn_signatures
 from xunmix._methods.factors import (
+    LEAST_NOISE,
     ROUNDING,
     check_options,
     most_vertices,
@@ -91,7 +92,7 @@ def _model_error(moments: Moments, n: int) -> float:
 
     Shading and varying materials blur the simplex's faces, which then say little of its vertices.
     """
-    sensor = moments.principal[1][:, n - 1] ** 2 @ moments.noise
+    sensor = moments.principal[1][:, n - 1] ** 2 @ moments.noise + LEAST_NOISE
     excess = noise_variance(moments, n) - _NOISE_MARGIN * sensor
     return float(np.clip(excess / (_POOR_MODEL * np.trace(moments.covariance) + ROUNDING), 0, 1))
 

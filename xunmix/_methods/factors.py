@@ -15,7 +15,7 @@ from xunmix._progress import progress
 
 # Variances below this, on data that peak near 1, are rounding error.
 ROUNDING = 1e-12
-_LEAST_NOISE = 1e-8
+LEAST_NOISE = 1e-8
 _STARTS = 10
 _ANCHOR = 1e-6
 _TOLERANCE = 3e-4
@@ -48,7 +48,7 @@ def noise_variance(moments: Moments, n: int) -> float:
     values = moments.principal[0]
     # Sampling alone lifts the top eigenvalue of white noise by this much (Marchenko and Pastur).
     lift = (1 + np.sqrt((len(values) - n) / moments.count)) ** 2
-    return max(float(values[n - 1] / lift), _LEAST_NOISE)
+    return max(float(values[n - 1] / lift), LEAST_NOISE)
 
 
 def vca_runs(

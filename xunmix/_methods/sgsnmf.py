@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
+from scipy.cluster.vq import vq
 
 from xunmix._kernels.group_sparse import group_sparse
 from xunmix._methods.factors import (
@@ -22,7 +23,7 @@ from xunmix._methods.superpixels import check_superpixels, group_means, superpix
 _STARTS = ("superpixels", "vca", "random")
 # Gives about the paper's λ = 0.3 on its own scene: 221 bands at 20 dB.
 _SPARSITY_PER_NOISE = 0.4
-_PLAIN_ROUNDS = 50
+_SPREADING_ROUNDS = 20
 _LEAST_DISTANCE = 1e-2
 # In units of the noise. Rounds that gain less only fit the noise.
 _LEAST_GAIN = 0.025
@@ -132,10 +133,13 @@ def _start(
     start: str, sample: Sample, groups: Groups, n: int, rng: np.random.Generator
 ) -> np.ndarray:
     if start == "random":
-        # The penalty would starve most of a poor start's endmembers, so plain NMF spreads them.
-        drawn = sample.pixels[rng.choice(len(sample.pixels), n, replace=False)]
-        steps = alternate(groups.means, drawn, lambda now, _: solve(groups.means, now).T, 0)
-        return iterate(steps, "Starting", _PLAIN_ROUNDS)[0]
+        # An endmember that starts with few pixels is starved, so k-means spreads the draw first.
+        centres = sample.pixels[rng.choice(len(sample.pixels), n, replace=False)]
+        for _ in range(_SPREADING_ROUNDS):
+            nearest = vq(groups.means, centres)[0]
+            for i in np.unique(nearest):
+                centres[i] = groups.means[nearest == i].mean(axis=0)
+        return centres
     if start == "superpixels" and len(groups.means) > 2 * n:
         return widest_vca(groups.means, Moments.of(groups.means), n, rng)
     return widest_vca(sample.pixels, sample.moments, n, rng)
