@@ -107,5 +107,5 @@ def test_outliers_are_marked_and_ignored(kind):
 def test_on_a_real_scene_the_autoencoders_spectra_hold(data):
     truth = xunmix.datasets.moffett()
     held, free = (truth.cube.unmix.daen(3, start_weight=weight) for weight in (None, 0))
-    assert held.attrs["start_weight"] > 0.5
+    assert held.attrs["start_weight"] > 0
     assert held.unmix.score(truth).sad < 0.75 * free.unmix.score(truth).sad

@@ -54,7 +54,7 @@ def daen(
         The weight (λ) of the variational term.
     start_weight : float, optional
         How firmly the autoencoders' spectra hold the endmembers. By default 0 where the scene is a
-        linear mixture plus noise, rising to 1 where it is not, as in most real scenes. Set it to 0
+        linear mixture plus noise, rising towards 1 where it is not, as in real scenes. Set it to 0
         for a real scene that has no nearly pure pixels. The attribute of this name holds the value.
     max_iterations : int
         Of the variational stage.
