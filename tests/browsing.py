@@ -4,8 +4,10 @@ import os
 import shutil
 import socket
 import subprocess
+import tempfile
 import time
 from contextlib import contextmanager
+from pathlib import Path
 
 import pytest
 
@@ -67,8 +69,14 @@ def browser_page():
         page.route("**/*", keep_local)
         page.on("console", lambda line: line.type == "error" and problems.append(line.text))
         page.on("pageerror", lambda error: problems.append(str(error)))
-        yield page, problems
-        browser.close()
+        try:
+            yield page, problems
+        except Exception:
+            page.screenshot(path=(picture := Path(tempfile.mkdtemp()) / "failure.png"))
+            print(f"The page is pictured in {picture}.", *problems, sep="\n")
+            raise
+        finally:
+            browser.close()
 
 
 def wait_for_figure(page, title):

@@ -42,7 +42,7 @@ def test_run_click_edit_and_download(tmp_path):
         page.mouse.down()
         page.mouse.move(*point_on(page, "Composite", 29.5 / 50, 24.5 / 40), steps=5)
         page.mouse.up()
-        page.get_by_label("New name").fill(MARKUP)
+        page.get_by_placeholder("New name").fill(MARKUP)
         press("Add box", "5 endmembers")
         page.get_by_role("button", name="Rename").click()
         expect(page.get_by_text(MARKUP).locator("visible=true").first).to_be_visible()

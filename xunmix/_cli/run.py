@@ -117,7 +117,7 @@ def _cluster(options: Namespace) -> Iterator[None]:
             client = distributed.Client(options.scheduler, timeout=_CONNECTING_SECONDS)
         except OSError:
             raise OSError(
-                f"No dask scheduler answers at {options.scheduler}. Start one, or check the address."
+                f"No dask scheduler answers at {options.scheduler}. Check the address."
             ) from None
     with client:
         yield

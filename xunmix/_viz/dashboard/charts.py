@@ -40,7 +40,8 @@ def _legend(plot: Any, items: Iterable[tuple[str, Any]], side: str = "right") ->
         label_height=14,
         glyph_height=14,
         border_line_color=None,
-        margin=0,
+        margin=6,
+        spacing=2 if side == "right" else 14,
         padding=2,
         click_policy="hide",
     )

@@ -46,8 +46,8 @@ class Controls:
 
         self.add_pixel = widgets.Button(name="Add pixel", **_HALF)
         self.add_box = widgets.Button(name="Add box", **_HALF)
-        self.material = widgets.Select(name="Endmember", **_HALF)
-        self.new_name = widgets.TextInput(name="New name", **_HALF)
+        self.material = widgets.Select(name="Endmember", **_FULL)
+        self.new_name = widgets.TextInput(placeholder="New name", **_FULL)
         self.remove = widgets.Button(name="Remove", **_HALF)
         self.rename = widgets.Button(name="Rename", **_HALF)
 
@@ -99,15 +99,17 @@ class Controls:
             *self.frames.values(),
             _heading("Edit by hand"),
             pn.Row(self.add_pixel, self.add_box),
-            pn.Row(self.material, self.new_name),
+            self.material,
+            self.new_name,
             pn.Row(self.remove, self.rename),
             _heading("Composite"),
             self.preset,
             pn.Row(*self.channels, margin=(0, 5)),
             self.clip,
             self.download,
-            width=WIDTH,
-            styles={"background": "#f4f5f7", "padding": "4px 0 8px"},
+            width=WIDTH + 1,
+            margin=(0, 6, 0, 0),
+            styles={"border-right": "1px solid #ddd", "padding": "4px 0 8px"},
         )
 
     def _show_options(self, *_: Any) -> None:

@@ -58,7 +58,7 @@ class Atlas:
             x_range=self.x_range,
             y_range=self.y_range,
             tools="pan,reset",
-            toolbar_location="above" if axes else None,
+            toolbar_location="left" if axes else None,
             background_fill_color=style.NO_DATA,
             min_border=6,
         )
@@ -96,6 +96,11 @@ class Map:
         self.source = models.ColumnDataSource({key: [] for key in ("image", "x", "y", "dw", "dh")})
         place: dict[str, Any] = {"x": "x", "y": "y", "dw": "dw", "dh": "dh", "source": self.source}
         self.mapper = None
+        middle = {"x": plot.frame_width / 2, "y": plot.frame_height / 2, "text_align": "center"}
+        self._empty = models.Label(
+            text="No result yet", x_units="screen", y_units="screen", **middle
+        )
+        plot.add_layout(self._empty)
         if palette is None:
             plot.image_rgba("image", **place)
             return
@@ -111,6 +116,7 @@ class Map:
         """Draw (4, row, column) colours, or (row, column) values on a scale from 0 to `top`."""
         if self.mapper is not None:
             self.mapper.high = top
+        self._empty.visible = False
         image = self.canvas.ascending(image)
         if image.ndim == 3:
             image = np.ascontiguousarray(np.moveaxis(image, 0, -1)).view(np.uint32)[..., 0]

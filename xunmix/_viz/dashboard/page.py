@@ -25,7 +25,7 @@ from xunmix._viz.dashboard.maps import Atlas
 from xunmix._viz.dashboard.scenery import dominant
 from xunmix._viz.dashboard.session import Session
 
-_MAP = 270
+_MAP = 290
 _SETTLE_SECONDS = 0.25
 _COLOURS = {"note": "#333333", "warning": "#8a5a00", "error": "#b00020"}
 _WELCOME = "Click a map for a pixel's spectrum, scroll to zoom, and press Run to unmix."
@@ -76,7 +76,7 @@ class Page:
         maps = (self.composite, self.dominant, self.residual)
         main = pn.Column(
             pn.Row(self.spinner, self.status, sizing_mode="stretch_width"),
-            pn.FlexBox(*(pn.pane.Bokeh(each.plot, margin=(0, 6)) for each in maps)),
+            pn.Row(*(pn.pane.Bokeh(each.plot, margin=(0, 6)) for each in maps)),
             self.legend,
             self.tabs,
             sizing_mode="stretch_width",
@@ -249,8 +249,6 @@ class Page:
             self.composite.show(colours, window)
             controls.name_the_composite()
             controls.download.disabled = run is None
-            for each in (self.dominant, self.residual):
-                each.plot.visible = run is not None
             if run is not None:
                 self.dominant.show(dominant(shares, run.colours), window)
                 self.residual.show(rmse, window, style.residual_limit(all_rmse))

@@ -18,7 +18,7 @@ from xunmix._viz.dashboard.session import Run, Session
 Draw = Callable[[], None]
 """Changes the page. It is quick, and is called on the page's own thread."""
 
-_SMALL_MAP = 190
+_SMALL_MAP = 210
 _NO_RESULT = "There is no result yet. Press Run, or click a pixel and add it as an endmember."
 
 
@@ -98,7 +98,9 @@ class AbundancesTab(Tab):
                     shown,
                     [self.atlas.new(names[i], _SMALL_MAP, ramps[i]) for i in shown],
                 )
-                self.fill(pn.FlexBox(*(pn.pane.Bokeh(m.plot, margin=2) for m in self._drawn[2])))
+                self.fill(
+                    pn.GridBox(*(pn.pane.Bokeh(m.plot, margin=2) for m in self._drawn[2]), ncols=4)
+                )
             for i, drawn in zip(shown, self._drawn[2], strict=True):
                 drawn.show(shares[i], window)
 
@@ -170,7 +172,7 @@ class CompareTab(Tab):
         def draw() -> None:
             sides = []
             for each, (shares, rmse) in zip(runs, maps, strict=True):
-                drawn = self.atlas.new(each.title, _SMALL_MAP + 30)
+                drawn = self.atlas.new(each.title, _SMALL_MAP)
                 drawn.show(dominant(shares, each.colours), window)
                 mean = f"{np.nanmean(rmse):.3g}" if np.isfinite(rmse).any() else "no data"
                 sides.append(pn.Column(drawn.plot, text(f"Mean RMS residual: {mean}")))

@@ -1,0 +1,132 @@
+"""The dashboard's state and actions, and the plots, without a browser."""
+
+import holoviews as hv
+import numpy as np
+import pytest
+import xarray as xr
+
+import xunmix
+from xunmix._viz import cover, style
+from xunmix._viz.canvas import SCREEN_PIXELS, Canvas
+from xunmix._viz.dashboard.session import Session
+
+SCENE = xunmix.simulate.fields(3, shape=(20, 30))
+
+
+def assert_code_reproduces(session, **given):
+    namespace = {"cube": session.cube, **given}
+    exec(session.code, namespace)
+    xr.testing.assert_allclose(namespace["result"].abundances, session.current.result.abundances)
+
+
+def test_edits_keep_colours_and_can_be_replayed(tmp_path):
+    cube = SCENE.cube.pad(x=2, constant_values=-1).assign_attrs(_FillValue=-1)
+    xunmix.save_library(SCENE.endmembers, tmp_path / "library.csv")
+    session = Session(cube)
+    session.run("vca", n_endmembers=3, rng=2, solver="scaled")
+    session.open_library(str(tmp_path / "library.csv"))
+    session.adopt_names()
+    colours = dict(zip(session.current.names, session.current.colours, strict=True))
+    session.add((slice(0, 2), slice(0, 4)), {})
+    session.remove("material 1")
+    session.rename("material 2", "it's \\ mine")
+
+    run = session.current
+    kept = dict(zip(run.names, run.colours, strict=True))
+    assert (kept["it's \\ mine"], kept["material 3"]) == (
+        colours["material 2"],
+        colours["material 3"],
+    )
+    assert len(set(run.colours)) == 3
+    np.testing.assert_allclose(run.spectra[-1], SCENE.cube[:, :2, :2].mean(["y", "x"]), rtol=1e-6)
+    assert run.result.attrs["solver"] == "scaled"
+    assert_code_reproduces(session)
+
+
+def test_endmembers_can_be_picked_from_nothing():
+    session = Session(SCENE.cube.chunk(y=7))
+    for row in (3, 15):
+        session.add((slice(row, row + 1), slice(4, 5)), {})
+    pixel = session.scenery.pixel(session.current.result, 15, 4, {})
+    np.testing.assert_allclose(pixel.shares, [0, 1], atol=1e-6)
+    np.testing.assert_allclose(pixel.fit, SCENE.cube[:, 15, 4], atol=1e-6)
+    assert_code_reproduces(session)
+
+
+def test_a_failure_keeps_the_last_result():
+    result = SCENE.cube.unmix()
+    explorer = result.unmix.explore(SCENE.cube)
+    session = explorer._session
+    for action in (
+        lambda: session.run("vca", n_endmembers=999),
+        lambda: session.rename("endmember 1", "endmember 2"),
+        lambda: session.open_library("no such file.csv"),
+        session.adopt_names,
+        session.undo,
+    ):
+        with pytest.raises((ValueError, OSError)):
+            action()
+        assert explorer.result is result
+    with pytest.raises(ValueError, match="cube that it was made from"):
+        result.unmix.explore(SCENE.cube[:, :5])
+
+
+def test_a_large_scene_is_thinned_to_a_screen_and_sharpens_on_zoom():
+    cube = xr.DataArray(np.random.default_rng(0).random((3, 2000, 900)), dims=("band", "y", "x"))
+    scenery = Session(cube).scenery
+    assert max(scenery.composite((0, 1, 2), 2, scenery.overview, {}).shape) <= SCREEN_PIXELS
+    window = scenery.canvas.thinned((slice(100, 150), slice(10, 90)))
+    assert scenery.composite((0, 1, 2), 2, window, {}).shape == (4, 50, 80)
+
+
+@pytest.mark.parametrize(
+    ("y", "first_row_on_top"),
+    [
+        (None, True),
+        (np.arange(20), True),
+        (5e6 - 30 * np.arange(20), True),
+        (40 + np.arange(20) / 10, False),
+    ],
+)
+def test_north_is_up_and_clicks_find_their_pixel(y, first_row_on_top):
+    cube = SCENE.cube if y is None else SCENE.cube.assign_coords(y=y, x=np.arange(30) / 10)
+    canvas = Canvas.of(cube)
+    bottom, top = canvas.y_range
+    assert canvas.rows.index(top + (bottom - top) / 100) == (0 if first_row_on_top else 19)
+
+
+def test_lines_break_at_dropped_bands():
+    positions = np.r_[np.arange(400, 1300, 10), np.arange(1500, 1800, 10)][::-1]
+    x, y = style.with_gaps(positions, np.ones(len(positions)))
+    assert (np.diff(x) > 0).all()
+    assert x[np.isnan(y)].tolist() == [1395]
+
+
+def test_plot_shows_each_map_where_it_lies():
+    cube = SCENE.cube.assign_coords(y=5e6 - 30 * np.arange(20), x=4e5 + 30 * np.arange(30))
+    result = cube.unmix().assign_coords(endmember=["{a}", "$$b$$", "<c>"])
+    layout = result.unmix.plot()
+    hv.render(layout)
+    images = layout.traverse(specs=hv.Image)
+    assert len(images) == 4
+    assert images[1][4e5 + 60, 5e6 - 90] == result.abundances[1, 3, 2]
+    assert layout.traverse(specs=hv.Scatter)[0].data.iloc[2, 1] == result.evidence[2]
+
+
+def test_plot_takes_time_series_and_tables():
+    series = xr.concat([SCENE.cube, SCENE.cube], "time").unmix.abundances(SCENE.endmembers)
+    assert len(series.unmix.plot().traverse(specs=hv.HoloMap)[0]) == 2
+    table = SCENE.cube.isel(y=0).unmix.abundances(SCENE.endmembers).unmix.plot()
+    np.testing.assert_allclose(
+        table.traverse(specs=hv.Curve)[0]["abundance"], SCENE.abundances[0, 0], atol=0.05
+    )
+    for layout in (series.unmix.plot(), table):
+        hv.render(layout)
+
+
+def test_cover_table():
+    result = SCENE.cube.unmix.abundances(SCENE.endmembers)
+    columns = cover.cover_columns(cover.totals(result), 1e6)
+    np.testing.assert_allclose(
+        np.array(columns["Area (km²)"], float), SCENE.abundances.sum(["y", "x"]), rtol=0.02
+    )
