@@ -54,7 +54,7 @@ def markdown_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> s
 def write_table(
     page: str, marker: str, header: Sequence[str], rows: Iterable[Sequence[object]]
 ) -> None:
-    """Print a table, and put it between ``<!-- marker -->`` and ``<!-- /marker -->`` in docs/page."""
+    """Print a table; put it between ``<!-- marker -->`` and ``<!-- /marker -->`` in docs/page."""
     table, path = markdown_table(header, rows), DOCS / page
     print(table, end="\n\n", flush=True)
     start, end = f"<!-- {marker} -->", f"<!-- /{marker} -->"

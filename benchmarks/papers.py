@@ -136,7 +136,7 @@ def papers() -> None:
 def factorisations() -> None:
     from papers_factorisations import rows
 
-    write_table(PAGE, "factorisations", HEADER, rows())
+    write_table(PAGE, "factorisations", HEADER, ([*row[:-1], f"{row[-1]:.3g}"] for row in rows()))
 
 
 def real_cell(method: str, name: str, **options) -> str:

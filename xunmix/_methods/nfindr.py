@@ -49,7 +49,7 @@ def _sweep(points: np.ndarray, order: np.ndarray, vertices: np.ndarray) -> bool:
     """One pass, which changes `vertices` in place and says whether it did."""
     grew = False
     while len(order):
-        # By Cramer's rule, a barycentric coordinate is the factor by which a swap scales the volume.
+        # By Cramer's rule, a swap scales the volume by the pixel's barycentric coordinate.
         factors = np.abs(points[order[:_BLOCK]] @ np.linalg.inv(points[vertices]))
         better = np.flatnonzero(factors.max(axis=1) > pure_pixels.GROWTH)
         if len(better):

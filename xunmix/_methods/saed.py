@@ -182,7 +182,7 @@ class _Search:
         if regions[label] < 0:
             # A tiny scene has run out of superpixels, so single pixels stand in.
             scores[[w.source for w in found]] = -1
-            members = scores.argmax(keepdims=True)
+            members = np.array([scores.argmax()])
         highest = np.partition(scores, -len(members))[-len(members) :].mean()
         scatter = highest / regions[label] if regions[label] > 0 else np.inf  # (21)
         error = channels[members, -1].mean() / np.sqrt(pixels.shape[1])  # (22)
