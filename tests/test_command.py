@@ -34,7 +34,7 @@ def test_run_names_materials_and_prints_their_areas(capsys):
     )
     rows = {line.split()[0]: line.split() for line in capsys.readouterr().out.splitlines()}
     for name, shares in zip(("clay", "grass", "sand"), SCENE.abundances, strict=True):
-        assert float(rows[name][2]) == pytest.approx(shares.sum() * 900 / 1e6, rel=0.03)
+        assert float(rows[name][2]) == pytest.approx(shares.values.sum() * 900 / 1e6, rel=0.03)
     assert xunmix.open_result("out.nc").unmix.score(SCENE).sad < 0.01
     assert imread("out.png").std() > 0.1
 
@@ -118,4 +118,5 @@ def test_a_result_lies_on_its_scene_s_grid(data):
     with rioxarray.open_rasterio(path) as scene, rioxarray.open_rasterio("out.tif") as result:
         assert (result.rio.crs, result.rio.transform()) == (scene.rio.crs, scene.rio.transform())
         assert result.rio.shape == scene.rio.shape
-        np.testing.assert_allclose(result[:4], scene.unmix().abundances, atol=1e-3)
+        with pytest.warns(xunmix.XunmixWarning, match="6 of 224 bands"):
+            np.testing.assert_allclose(result[:4], scene.unmix().abundances, atol=1e-3)

@@ -11,6 +11,7 @@ from xunmix._chunked.grid import tile_chunks
 from xunmix._chunked.raster import Array, Raster
 from xunmix._chunked.survey import NO_VALID_PIXEL
 from xunmix._labelled.dims import band_dim, spatial_dims
+from xunmix._progress import on_cluster
 
 Mask = xr.DataArray | np.ndarray | None
 
@@ -73,7 +74,7 @@ def as_scene(cube: xr.DataArray, mask: Mask = None) -> Scene:
         cube = cube.rename(endmember="pixel")
     space = spatial_dims(cube)
     mask = None if mask is None else _as_mask(mask, cube.isel({band: 0}, drop=True), space)
-    cube = cube.transpose(band, ..., *space)
+    cube = _with_bands_in_memory(cube.transpose(band, ..., *space))
 
     height, width = (1, *(cube.sizes[dim] for dim in space))[-2:]
     if not cube.variable._in_memory and not cube.chunks and cube.nbytes > _LARGEST_LOADED_BYTES:
@@ -83,6 +84,15 @@ def as_scene(cube: xr.DataArray, mask: Mask = None) -> Scene:
     values = values.reshape(len(cube), cube.size // (len(cube) * height * width), height, width)
     usable = None if mask is None else _spread(mask, cube, values)
     return Scene(cube, Raster(values, usable, _fills(cube), spatial=len(space) == 2))
+
+
+def _with_bands_in_memory(cube: xr.DataArray) -> xr.DataArray:
+    """``cube.chunk()`` makes the wavelengths lazy too, but they are metadata and needed now."""
+    here: dict[str, Any] = {} if on_cluster() else {"scheduler": "synchronous", "callbacks": ()}
+    lazy = {
+        name: c.variable for name, c in cube.coords.items() if c.chunks and c.dims == cube.dims[:1]
+    }
+    return cube.assign_coords({name: variable.compute(**here) for name, variable in lazy.items()})
 
 
 def _fills(cube: xr.DataArray) -> tuple[float, ...]:

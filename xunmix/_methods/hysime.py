@@ -4,8 +4,8 @@ import numpy as np
 
 from xunmix._methods.moments import Moments, eigen
 
-# The share of the signal's power that is added to the noise, so that rounding is not counted.
-_NOISE_FLOOR = 1e-10
+# The share of the signal's power that is added to the noise, as in the authors' program.
+_NOISE_FLOOR = 1e-5
 
 
 def hysime(moments: Moments) -> int:

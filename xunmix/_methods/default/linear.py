@@ -88,7 +88,9 @@ def fit_linear(view: View, n_endmembers: int | None, thresholds: Thresholds) -> 
     powers = sample.moments.singular[0]
     misfits = np.sqrt(np.clip(1 - np.cumsum(powers) / powers.sum(), 0, 1))
     how, solver = "pure pixels" if pure else "minimum volume", "scaled" if model.shaded else "fcls"
-    return Choice(endmembers, "linear", how, solver, misfits[:tried], signal.evidence()[:tried])
+    return Choice(
+        endmembers, "linear", how, solver, misfits[:tried], signal.evidence(model.shaded)[:tried]
+    )
 
 
 def _choose_model(

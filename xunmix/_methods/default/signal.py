@@ -31,11 +31,11 @@ class Signal:
         variances, rank = self.moments.principal[0], self.affine_rank
         return variances[rank - 1] / max(variances[rank], 1) if rank else np.inf
 
-    def evidence(self) -> np.ndarray:
+    def evidence(self, shaded: bool) -> np.ndarray:
         """For each count from 1, its last eigenvalue over the largest that noise would give."""
         # n materials span n dimensions, and n - 1 about their mean.
         variances, powers = self.moments.principal[0], self.moments.singular[0]
-        if self.linear_rank > self.affine_rank:
+        if not shaded:
             powers = np.append(powers[0], variances[:-1])
         return powers / _edge(len(powers), self.moments.count)
 
