@@ -136,7 +136,8 @@ def papers() -> None:
 def factorisations() -> None:
     from papers_factorisations import rows
 
-    write_table(PAGE, "factorisations", HEADER, ([*row[:-1], f"{row[-1]:.3g}"] for row in rows()))
+    cells = ([cell or "" for cell in row[:-1]] + [f"{row[-1]:.3g}"] for row in rows())
+    write_table(PAGE, "factorisations", HEADER, cells)
 
 
 def real_cell(method: str, name: str, **options) -> str:

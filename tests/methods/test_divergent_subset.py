@@ -49,6 +49,8 @@ def test_table_iii(data, name, n):
     assert xunmix.datasets.load(name).cube.unmix.count("divergent_subset") == n
 
 
-def test_finds_the_algae(data):
+def test_finds_the_algae_and_the_sea(data):
     scene = xunmix.datasets.goci()
-    assert scene.cube.unmix.divergent_subset().unmix.score(scene).sad < 0.15
+    result = scene.cube.unmix.divergent_subset(rng=1)
+    assert result.unmix.score(scene).sad < 0.15
+    assert result.abundances.mean(["y", "x"]).max() > 0.6

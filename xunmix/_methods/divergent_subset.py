@@ -69,8 +69,16 @@ def divergent_subset(
             f"n_endmembers={n_endmembers} is more than the {len(spectra)} candidates. "
             "Give more candidates, or ask for fewer."
         )
-    n_components = n_endmembers - 1 if n_endmembers and not variance else _depth(sample, variance)
-    points = _standardised(spectra, sample.moments, n_components)
+    rank = linear_rank(sample)
+    if n_endmembers and not variance:
+        n_components = n_endmembers - 1
+    else:
+        n_components = _depth(sample, variance) if variance or rank is None else rank
+    if rank is None:
+        # In a real scene, standardising lets outliers in weak components crowd out materials.
+        points = spectra @ sample.moments.affine_axes(n_components)
+    else:
+        points = _standardised(spectra, sample.moments, n_components)
 
     subset, weights, iterations, converged = most_divergent(points, max_iterations)
     chosen, weights = _corners(points, subset, weights, n_endmembers or 0, spectra.shape[1])
@@ -162,9 +170,7 @@ def _candidates(
 
 
 def _depth(sample: Sample, variance: float | None) -> int:
-    """How many principal components to measure distances in."""
-    if variance is None and (rank := linear_rank(sample)) is not None:
-        return rank
+    """How many principal components hold that share of the variance."""
     variances = sample.scene_moments.principal[0]
     shares = np.cumsum(variances) / (variances.sum() or 1)
     wanted = int(np.searchsorted(shares, variance or _REAL_VARIANCE)) + 1
