@@ -15,7 +15,7 @@ from scipy.optimize import nnls
 import xunmix
 
 SHAPE, CORES = (600, 600), 2
-SCIPY_PIXELS = 40_000
+SCIPY_PIXELS = 12_000
 
 
 def best_time(function, repeats):
@@ -44,7 +44,7 @@ def row(n, make, pool):
         for each in (cube, by_pixel, lazy)
     ]
     dictionary = np.asfortranarray(spectra.T)
-    theirs = best_time(lambda: spams.decompSimplex(pixels, dictionary, numThreads=CORES), 3)
+    theirs = best_time(lambda: spams.decompSimplex(pixels, dictionary, numThreads=CORES), 1)
 
     some = pixels.T[:SCIPY_PIXELS]
     start = time.perf_counter()

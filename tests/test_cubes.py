@@ -9,7 +9,7 @@ import pytest
 import xarray as xr
 
 import xunmix
-from xunmix._accessor import blind_methods
+from xunmix._accessor import BLIND_METHODS, cube_method
 
 SCENE = xunmix.simulate.fields(xunmix.simulate.spectra(3)[:, ::8], shape=(24, 28), snr=40)
 CUBE, TRUTH = SCENE.cube, SCENE.endmembers
@@ -61,12 +61,12 @@ def unmix(method, cube, factor=1):
     if method == "abundances":
         library = TRUTH.reindex(band=cube.band, method="nearest").values
         return cube.unmix.abundances(library * factor)
-    function = blind_methods()[method]
+    function = cube_method(method)
     counted = "n_endmembers" in inspect.signature(function).parameters
     return function(cube.unmix, *[3] * counted)
 
 
-@pytest.fixture(scope="module", params=["abundances", *blind_methods()])
+@pytest.fixture(scope="module", params=["abundances", *BLIND_METHODS])
 def clean(request):
     return request.param, unmix(request.param, CUBE)
 
@@ -94,7 +94,7 @@ def test_every_method_gives_the_clean_answer(clean, case, tmp_path):
     np.testing.assert_allclose(spectra, expected.endmembers, atol=tolerance)
 
 
-@pytest.mark.parametrize("method", ["abundances", *blind_methods()])
+@pytest.mark.parametrize("method", ["abundances", *BLIND_METHODS])
 def test_scattered_gaps_and_negative_values_spoil_only_their_pixels(method):
     rng = np.random.default_rng(0)
     cube = CUBE.copy()
@@ -184,7 +184,7 @@ def test_impossible_requests_raise_at_the_call(call, message):
         call()
 
 
-@pytest.mark.parametrize("method", blind_methods())
+@pytest.mark.parametrize("method", BLIND_METHODS)
 def test_results_survive_netcdf(method, tmp_path):
     result = unmix(method, CUBE.chunk(y=10))
     assert result.abundances.chunks

@@ -8,7 +8,7 @@ import sys
 import pytest
 
 import xunmix
-from xunmix._accessor import blind_methods
+from xunmix._accessor import BLIND_METHODS
 from xunmix._errors import import_extra
 
 CUBE = xunmix.simulate.fields(3, shape=(8, 8)).cube
@@ -26,7 +26,7 @@ def test_every_public_name_resolves():
     assert all(hasattr(xunmix, name) for name in dir(xunmix))
 
 
-@pytest.mark.parametrize("name", blind_methods())
+@pytest.mark.parametrize("name", BLIND_METHODS)
 def test_every_option_is_keyword_only_and_documented(name):
     method = getattr(CUBE.unmix, "__call__" if name == "auto" else name)
     parameters = inspect.signature(method).parameters

@@ -56,7 +56,14 @@ class ResultAccessor:
     score = OnResult("_labelled.score")
 
 
-def blind_methods() -> dict[str, Callable[..., xr.Dataset]]:
-    """The methods that find endmembers, by name. Each takes a cube's accessor first."""
-    names = [name for name, member in vars(CubeAccessor).items() if isinstance(member, Blind)]
-    return {"auto" if name == "__call__" else name: getattr(CubeAccessor, name) for name in names}
+BLIND_METHODS = tuple(
+    "auto" if name == "__call__" else name
+    for name, member in vars(CubeAccessor).items()
+    if isinstance(member, Blind)
+)
+"""The methods that find endmembers."""
+
+
+def cube_method(name: str) -> Callable[..., xr.Dataset]:
+    """A method by its name, to be called with a cube's accessor first."""
+    return getattr(CubeAccessor, "__call__" if name == "auto" else name)

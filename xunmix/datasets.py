@@ -211,8 +211,9 @@ def load(name: str) -> xr.Dataset:
 def usgs(*, pruned: bool = False) -> xr.DataArray:
     """The 1995 USGS library (endmember, band): 498 spectra at 224 AVIRIS bands.
 
-    Bands are in order of wavelength, and ``band`` holds the AVIRIS channel. ``material`` is the
-    first word of each name. With `pruned`, only 62 spectra that are at least 10° apart are kept.
+    Bands are in order of wavelength, and ``band`` holds the AVIRIS channel. ``mineral`` is the
+    first word of each name; rename it to ``material`` to sum results by it. With `pruned`, only
+    62 spectra that are at least 10° apart are kept.
     """
     file = _read("usgs/USGS_1995_Library.mat")
     labels, table = _matfile.as_strings(file["names"])[3:], file["datalib"]
@@ -221,8 +222,8 @@ def usgs(*, pruned: bool = False) -> xr.DataArray:
         labels,
         _bands(np.arange(1, 225), *table[:, :2].T * 1000),
         "USGS",
-        [label.split()[0] for label in labels],
     ).sortby("wavelength")
+    library.coords["mineral"] = "endmember", [label.split()[0] for label in labels]
     if pruned:
         kept = _matfile.as_strings(_read("usgs/USGS_pruned_10_deg.mat")["names_B"])
         return library.sel(endmember=kept)

@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from xunmix._chunked.raster import Array, Raster, clean, occupied
+from xunmix._chunked.raster import Array, Raster, blockwise, clean, occupied
 from xunmix._chunked.threads import in_threads, single_threaded_blas, thread_count
 from xunmix._errors import warn
 
@@ -63,9 +63,12 @@ def _map_block(
         present = bands & _present(clean(block, None, fills).reshape(len(block), -1))
         bands = present if present.any() else bands
     pixels = clean(block, mask, fills, bands).reshape(np.count_nonzero(bands), -1)
+    spectra, n = np.ascontiguousarray(spectra[:, bands]), pixels.shape[1]
+    # In parts, so that the function's float64 work does not grow with the block.
     with single_threaded_blas():
-        out = function(pixels, np.ascontiguousarray(spectra[:, bands]))
-    return out.astype(np.float32, copy=False).reshape(len(out), *block.shape[1:])
+        parts = [function(pixels[:, part], spectra) for part in _slices(n, n // _BLOCK_PIXELS + 1)]
+    out = np.concatenate(parts, axis=1, dtype=np.float32, casting="unsafe")
+    return out.reshape(len(out), *block.shape[1:])
 
 
 def _now(raster: Raster, work: Callable, bands: np.ndarray, n_outputs: int) -> np.ndarray:
@@ -89,25 +92,13 @@ def _slices(length: int, parts: int) -> list[slice]:
 
 
 def _lazily(raster: Raster, work: Callable, bands: Array, n_outputs: int) -> Array:
-    import dask.array as da
-
     frames, rows, columns = raster.values.chunks[1:]
     # Joining chunks along the bands, or a wide output, must not make a huge block.
     row_size = max(raster.shape[0], n_outputs) * max(frames) * max(columns)
     if row_size * max(rows) > _CHUNK_VALUES:
         rows = max(1, _CHUNK_VALUES // 2 // row_size)
     values, mask = raster.rechunked(frames, rows, columns)
-    return da.blockwise(
-        work,
-        "ofyx",
-        *(values, "bfyx"),
-        *(mask, None if mask is None else "mfyx"),
-        *(bands, None if isinstance(bands, np.ndarray) else "b"),
-        new_axes={"o": n_outputs},
-        concatenate=True,
-        token="unmix",
-        meta=np.empty((0, 0, 0, 0), np.float32),
-    )
+    return blockwise(work, n_outputs, values, mask, bands)
 
 
 def _probe_windows(raster: Raster) -> list[Array]:

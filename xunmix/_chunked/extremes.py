@@ -12,7 +12,7 @@ from functools import partial
 
 import numpy as np
 
-from xunmix._chunked.raster import Raster, complete
+from xunmix._chunked.raster import Raster, batches, complete
 from xunmix._chunked.survey import Survey
 from xunmix._chunked.tiles import Window, reduce_tiles
 from xunmix._methods.spectra import unit
@@ -117,24 +117,22 @@ def _score_cells(space: _Space, values: np.ndarray, tile: Window) -> _Cells:
 
 def _project(space: _Space, values: np.ndarray, valid: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Whitened components, and squared distances in and from the subspace (-1 for no data)."""
-    components = np.zeros((len(space.spreads), valid.size), np.float32)
-    distances = np.full((2, valid.size), -1, np.float32)
-    pixels, usable = values.reshape(len(values), -1), valid.ravel()
-    step = 500_000 // len(values)
-    for part in (slice(start, start + step) for start in range(0, valid.size, step)):
-        if not usable[part].any():
-            continue
-        centred = pixels[:, part] - space.mean[:, None].astype(values.dtype)
-        centred *= space.weights[:, None].astype(values.dtype)
-        if not usable[part].all():
-            np.copyto(centred, 0, where=~usable[part])
-        axes = space.axes.astype(values.dtype)
+    components = np.zeros((len(space.spreads), *valid.shape), np.float32)
+    distances = np.full((2, *valid.shape), -1, np.float32)
+    mean, weights, spreads = (
+        v[:, None].astype(values.dtype) for v in (space.mean, space.weights, space.spreads)
+    )
+    axes = space.axes.astype(values.dtype)
+    for rows, pixels in batches(values, valid):
+        centred = pixels - mean
+        centred *= weights
         inside = axes.T @ centred
         centred -= axes @ inside
-        components[:, part] = inside = inside / space.spreads[:, None].astype(values.dtype)
-        for row, vectors in zip(distances, (inside, centred), strict=True):
-            row[part] = np.where(usable[part], np.einsum("bp,bp->p", vectors, vectors), -1)
-    return components.reshape(-1, *valid.shape), distances.reshape(2, *valid.shape)
+        inside /= spreads
+        squares = [np.einsum("bp,bp->p", vectors, vectors) for vectors in (inside, centred)]
+        for image, found in zip((*components, *distances), (*inside, *squares), strict=True):
+            image[rows][valid[rows]] = found
+    return components, distances
 
 
 def _least_of_four(images: np.ndarray) -> np.ndarray:

@@ -1,5 +1,7 @@
 """A cube as a bare array, and the one place where its stored values become clean floats."""
 
+import itertools
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -7,6 +9,8 @@ import numpy as np
 
 Array = Any
 """A NumPy or a dask array."""
+
+_BATCH_VALUES = 500_000
 
 
 @dataclass(frozen=True)
@@ -35,6 +39,30 @@ class Raster:
         """The lazy values and mask with all bands together, in (frame, row, column) chunks."""
         values = self.values.rechunk((-1, *chunks))
         return values, None if self.mask is None else self.mask.rechunk((1, *values.chunks[1:]))
+
+
+def blockwise(
+    work: Callable[..., np.ndarray], n_outputs: int, values: Array, *others: Any
+) -> Array:
+    """Lazily turn each block's bands into float32 outputs. `others` are passed on to `work`."""
+    import dask.array as da
+
+    lazy = (isinstance(other, da.Array) for other in others)
+    indices = (
+        "bfyx"[: other.ndim] if is_lazy else None
+        for other, is_lazy in zip(others, lazy, strict=True)
+    )
+    # The outputs reuse the bands' index: a new one would make dask copy every block.
+    return da.blockwise(
+        work,
+        "bfyx",
+        *(values, "bfyx"),
+        *itertools.chain(*zip(others, indices, strict=True)),
+        adjust_chunks={"b": n_outputs},
+        align_arrays=False,
+        token="unmix",
+        meta=np.empty((0, 0, 0, 0), np.float32),
+    )
 
 
 def clean(
@@ -76,3 +104,14 @@ def complete(values: np.ndarray) -> np.ndarray:
 def occupied(values: np.ndarray) -> np.ndarray:
     """Where (band, ...) values hold any data at all."""
     return (np.isfinite(values) & (values != 0)).any(axis=0)
+
+
+def batches(values: np.ndarray, valid: np.ndarray) -> Iterator[tuple[slice, np.ndarray]]:
+    """A few rows at a time, which stay in the cache: the rows, and their valid (band, pixel)."""
+    step = max(1, _BATCH_VALUES // values[:, 0].size)
+    for rows in (slice(top, top + step) for top in range(0, len(valid), step)):
+        used = np.flatnonzero(valid[rows].any(axis=0))
+        if used.size:
+            columns = slice(used[0], used[-1] + 1)
+            pixels, keep = values[:, rows, columns].reshape(len(values), -1), valid[rows, columns]
+            yield rows, pixels if keep.all() else np.compress(keep.ravel(), pixels, axis=1)

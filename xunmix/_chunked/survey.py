@@ -7,14 +7,13 @@ from functools import partial
 import numpy as np
 
 from xunmix._chunked.blocks import describe_dead_bands
-from xunmix._chunked.raster import Raster, complete, occupied
+from xunmix._chunked.raster import Raster, batches, occupied
 from xunmix._chunked.tiles import Window, extent, reduce_tiles
 from xunmix._errors import warn
 from xunmix._methods.moments import Moments
 
 # A band that lacks more of the scene than this costs more pixels than it is worth.
 _MOST_MISSING = 0.1
-_BATCH = 4096
 
 
 @dataclass(frozen=True)
@@ -104,25 +103,25 @@ def _require_pixels(tally: _Tally) -> None:
 
 
 def _tally(values: np.ndarray, tile: Window) -> _Tally:
-    n_bands = len(values)
-    valid = complete(values)
-    # Only the few pixels that are neither whole nor wholly empty need a closer look.
     top, bottom = np.fmax.reduce(values, axis=0), np.fmin.reduce(values, axis=0)
-    doubtful = values[:, ~valid & ((np.abs(top) > 0) | (np.abs(bottom) > 0))]
-    partial_pixels = doubtful[:, occupied(doubtful)]
-    missing = np.sum(~np.isfinite(partial_pixels), axis=1)
-
-    pixels = values.reshape(n_bands, -1)
-    if not valid.all():
-        pixels = np.compress(valid.ravel(), pixels, axis=1)
-    moments = Moments.of(pixels[:, :0].T)
-    for start in range(0, pixels.shape[1], step := _BATCH * max(1, 64 // n_bands)):
-        moments += Moments.of(pixels[:, start : start + step].T)
+    candidates = (np.abs(top) > 0) | (np.abs(bottom) > 0)
+    valid = np.zeros_like(candidates)
+    moments, n_occupied, missing = Moments.of(values[:, 0, :0].T), 0, np.zeros(len(values), int)
+    low, high = np.full(len(values), np.inf), np.full(len(values), -np.inf)
+    for rows, pixels in batches(values, candidates):
+        valid[rows][candidates[rows]] = whole = np.isfinite(pixels).all(axis=0)
+        if not whole.all():
+            spoilt = pixels[:, ~whole]
+            spoilt, pixels = spoilt[:, occupied(spoilt)], pixels[:, whole]
+            n_occupied += spoilt.shape[1]
+            missing += np.sum(~np.isfinite(spoilt), axis=1)
+        moments += Moments.of(pixels.T)
+        low = np.minimum(low, pixels.min(axis=1, initial=np.inf))
+        high = np.maximum(high, pixels.max(axis=1, initial=-np.inf))
     extents = {}
     if moments.count:
         rows, columns = extent(valid)
         corner = tile.top + rows.start, tile.left + columns.start
         end = tile.top + rows.stop, tile.left + columns.stop
         extents[tile.frame] = Window(tile.frame, *corner, *end)
-    low, high = pixels.min(axis=1, initial=np.inf), pixels.max(axis=1, initial=-np.inf)
-    return _Tally(moments.count + partial_pixels.shape[1], missing, low, high, moments, extents)
+    return _Tally(moments.count + n_occupied, missing, low, high, moments, extents)

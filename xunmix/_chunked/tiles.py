@@ -10,12 +10,13 @@ import dask
 import numpy as np
 
 from xunmix._chunked.grid import MAX_HALO, tile_chunks
-from xunmix._chunked.raster import Array, Raster, clean, complete
+from xunmix._chunked.raster import Array, Raster, blockwise, clean, complete
 from xunmix._chunked.threads import in_threads, single_threaded_blas
 from xunmix._methods.sample import Sample
 from xunmix._progress import dask_progress, on_cluster
 
 _FAN_IN = 8
+_TILES_IN_A_STRIP = 8
 
 
 @dataclass(frozen=True)
@@ -81,18 +82,13 @@ def reduce_tiles(
     """
     work = partial(_reduce_tile, chunk, raster.fills, bands)
     merge = partial(reduce, combine)
-    tiles = {i: tile for i, tile in enumerate(_tiles(raster)) if wanted is None or wanted(tile)}
+    tiles = [tile for tile in _tiles(raster) if wanted is None or wanted(tile)]
     if raster.lazy:
-        values, mask = raster.rechunked(1, *_grid(raster))
-        blocks = values.to_delayed().ravel()
-        masks = [None] * len(blocks) if mask is None else mask.to_delayed().ravel()
         task = dask.delayed(work, name=f"{description.lower()}-{dask.base.tokenize(work)}")
-        parts = [task(blocks[i], masks[i], tile) for i, tile in tiles.items()]
+        parts = [task(*block) for block in _delayed_blocks(raster, tiles)]
         merge = dask.delayed(merge)
     else:
-        parts = in_threads(
-            lambda t: work(*raster.cut(*t.slices), t), [*tiles.values()], description
-        )
+        parts = in_threads(lambda tile: work(*raster.cut(*tile.slices), tile), tiles, description)
     while len(parts) > 1:
         parts = [merge(parts[i : i + _FAN_IN]) for i in range(0, len(parts), _FAN_IN)]
     total = parts[0]
@@ -104,6 +100,19 @@ def reduce_tiles(
     return total if finalise is None else finalise(total)
 
 
+def _delayed_blocks(raster: Raster, tiles: list[Window]) -> Iterator[tuple[Any, ...]]:
+    """For each tile: the block that holds it, its mask, the tile, and its columns in the block."""
+    rows, columns = _grid(raster)
+    # Strips of whole rows, as files give them, are shared by their tiles and not copied apart.
+    whole_rows = raster.values.numblocks[-1] == 1 and len(columns) <= _TILES_IN_A_STRIP
+    values, mask = raster.rechunked(1, rows, -1 if whole_rows else columns)
+    blocks, masks = values.to_delayed()[0], None if mask is None else mask.to_delayed()[0]
+    for tile in tiles:
+        at = tile.frame, tile.top // rows[0], 0 if whole_rows else tile.left // columns[0]
+        part = slice(tile.left, tile.right) if whole_rows else slice(None)
+        yield blocks[at], None if masks is None else masks[at], tile, part
+
+
 def _reduce_tile(
     chunk: Callable[[np.ndarray, Window], Any],
     fills: tuple[float, ...],
@@ -111,9 +120,11 @@ def _reduce_tile(
     block: np.ndarray,
     mask: np.ndarray | None,
     tile: Window,
+    columns: slice = slice(None),
 ) -> Any:
+    values = clean(block[..., columns], None if mask is None else mask[..., columns], fills, bands)
     with single_threaded_blas():
-        return chunk(clean(block, mask, fills, bands)[:, 0], tile)
+        return chunk(values[:, 0], tile)
 
 
 def map_tiles(
@@ -149,16 +160,7 @@ def _map_lazily(raster: Raster, work: Callable, n_outputs: int, halo: int) -> Ar
     values, mask = raster.rechunked(1, *_grid(raster))
     depth = {axis: halo * (axis > 1 and n > 1) for axis, n in enumerate(values.numblocks)}
     pad = partial(da.overlap.overlap, depth=depth, boundary="none", allow_rechunk=False)
-    padded = da.blockwise(
-        work,
-        "ofyx",
-        *(pad(values), "bfyx"),
-        *((None, None) if mask is None else (pad(mask), "mfyx")),
-        new_axes={"o": n_outputs},
-        concatenate=True,
-        token="unmix-tile",
-        meta=np.empty((0, 0, 0, 0), np.float32),
-    )
+    padded = blockwise(work, n_outputs, pad(values), None if mask is None else pad(mask))
     return da.overlap.trim_internal(padded, depth, boundary="none")
 
 

@@ -1,6 +1,7 @@
 """``xunmix run``: from a scene's file to a result's file."""
 
 import inspect
+import textwrap
 import time
 from argparse import Namespace
 from collections.abc import Iterator
@@ -11,7 +12,7 @@ from typing import Any
 import xarray as xr
 
 import xunmix
-from xunmix._accessor import CubeAccessor, blind_methods
+from xunmix._accessor import BLIND_METHODS, cube_method
 from xunmix._cli.arguments import flag
 from xunmix._cli.info import sizes
 from xunmix._cli.outputs import check_outputs
@@ -44,14 +45,15 @@ def run(options: Namespace) -> None:
         settings["mask"] = _mask(cube, options.mask)
 
     with _cluster(options):
-        result = getattr(cube.unmix, "__call__" if name == "auto" else name)(*spectra, **settings)
+        result = cube_method(name)(cube.unmix, *spectra, **settings)
         if library is not None:
             result = result.unmix.identify(library)
         result.unmix.save(options.output)
     print(f"{options.scene}: {sizes(cube)}")
-    print(
-        f"{result.sizes['endmember']} endmembers, by {name}.", result.attrs.get("explanation", "")
+    summary = (
+        f"{result.sizes['endmember']} endmembers, by {name}. {result.attrs.get('explanation', '')}"
     )
+    print(textwrap.fill(summary, 100))
     # Reading the maps back is far quicker than solving them again.
     saved = result if options.output.suffix.lower() in WRITTEN_SUFFIXES else _reopen(options.output)
     with saved:
@@ -70,14 +72,15 @@ def _reopen(path: Path) -> xr.Dataset:
 
 def _method(options: Namespace) -> tuple[str, dict[str, Any]]:
     name = options.method or ("abundances" if options.endmembers else "auto")
-    blind = blind_methods()
-    if name not in (known := (*blind, "abundances", *_LIBRARY_METHODS)):
+    if name not in (known := (*BLIND_METHODS, "abundances", *_LIBRARY_METHODS)):
         raise ValueError(f"Unknown method {name!r}. Choose one of: {', '.join(known)}.")
-    if name in blind and options.endmembers:
+    if name in BLIND_METHODS and options.endmembers:
         raise ValueError(f"{name} finds its own endmembers. Leave out --method or --endmembers.")
-    if name not in blind and not (options.endmembers or (name != "abundances" and options.library)):
+    if name not in BLIND_METHODS and not (
+        options.endmembers or (name != "abundances" and options.library)
+    ):
         raise ValueError(f"{name} needs spectra. Give them with --endmembers FILE.")
-    parameters = inspect.signature(blind.get(name) or getattr(CubeAccessor, name)).parameters
+    parameters = inspect.signature(cube_method(name)).parameters
     accepted = [
         p.name for p in parameters.values() if p.default is not p.empty and p.name != "mask"
     ]

@@ -119,7 +119,9 @@ def _map_axis(labelled: Labelled, dim: Hashable) -> Axis | None:
     if not even or (numbered and values[-1] < 10_000 and (step == 1 or not geographic)):
         return None
     units = labelled[dim].attrs.get("units")
-    return Axis(dim, f"{dim} ({units})" if units else str(dim), len(values), float(values[0]), float(step))
+    return Axis(
+        dim, f"{dim} ({units})" if units else str(dim), len(values), float(values[0]), float(step)
+    )
 
 
 def _runs_north(labelled: Labelled, dims: tuple[Hashable, ...]) -> bool:

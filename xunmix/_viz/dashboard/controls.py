@@ -4,7 +4,7 @@ from typing import Any
 
 import panel as pn
 
-from xunmix._accessor import blind_methods
+from xunmix._accessor import BLIND_METHODS
 from xunmix._methods.solvers import SOLVERS
 from xunmix._viz import style
 from xunmix._viz.dashboard.scenery import Scenery
@@ -34,7 +34,7 @@ class Controls:
     def __init__(self, scenery: Scenery) -> None:
         widgets, cube = pn.widgets, scenery.cube
         most = min(_MOST_ENDMEMBERS, cube.sizes[scenery.band])
-        self.method = widgets.Select(name="Method", options=list(blind_methods()), **_FULL)
+        self.method = widgets.Select(name="Method", options=list(BLIND_METHODS), **_FULL)
         self.count = widgets.Select(name="Count", options=["auto", *range(1, most + 1)], **_HALF)
         self.solver = widgets.Select(name="Solver", options=["auto", *SOLVERS], **_HALF)
         self.run = widgets.Button(name="Run", button_type="primary", **_HALF)

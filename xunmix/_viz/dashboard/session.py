@@ -9,7 +9,7 @@ import xarray as xr
 from scipy.optimize import linear_sum_assignment
 
 import xunmix
-from xunmix._accessor import blind_methods
+from xunmix._accessor import cube_method
 from xunmix._methods.solvers import SOLVERS
 from xunmix._methods.spectra import angles
 from xunmix._viz import style
@@ -42,13 +42,13 @@ def method_options(method: str) -> dict[str, Any]:
     """A method's own options that are a number, a switch or a word, with their defaults."""
     return {
         name: parameter.default
-        for name, parameter in inspect.signature(blind_methods()[method]).parameters.items()
+        for name, parameter in inspect.signature(cube_method(method)).parameters.items()
         if isinstance(parameter.default, bool | int | float | str)
     }
 
 
 def takes_count(method: str) -> bool:
-    return "n_endmembers" in inspect.signature(blind_methods()[method]).parameters
+    return "n_endmembers" in inspect.signature(cube_method(method)).parameters
 
 
 class Session:
@@ -88,7 +88,7 @@ class Session:
         arguments = ", ".join(f"{key}={value!r}" for key, value in options.items())
         self._keep(
             method,
-            blind_methods()[method](self.cube.unmix, **options),
+            cube_method(method)(self.cube.unmix, **options),
             [f"result = {name}({arguments})"],
         )
 
