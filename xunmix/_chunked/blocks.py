@@ -40,7 +40,7 @@ def map_pixels(
     bands: Array = np.isfinite(spectra).all(axis=0)
     if probe:
         judge = partial(_probe, spectra=spectra, fills=raster.fills, check=check)
-        pixels = np.concatenate(_probe_windows(raster), axis=1)
+        pixels: Array = np.concatenate(_probe_windows(raster), axis=1)
         if raster.lazy:
             bands = pixels.rechunk(-1).map_blocks(judge, drop_axis=1, meta=np.empty(0, bool))
         else:

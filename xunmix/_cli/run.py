@@ -37,7 +37,7 @@ def run(options: Namespace) -> None:
     cube, _ = open_scene(options.scene, options)
     spectra = [xunmix.open_library(options.endmembers)] if options.endmembers else []
     library = xunmix.open_library(options.library) if options.library else None
-    if name in _LIBRARY_METHODS and not spectra:
+    if name in _LIBRARY_METHODS and not spectra and library is not None:
         spectra, library = [library], None
     if library is not None:
         on_bands(library, cube)  # If it cannot be matched, say so before the long work.

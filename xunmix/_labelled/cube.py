@@ -73,7 +73,7 @@ def as_scene(cube: xr.DataArray, mask: Mask = None) -> Scene:
     if "endmember" in cube.dims:
         cube = cube.rename(endmember="pixel")
     space = spatial_dims(cube)
-    mask = None if mask is None else _as_mask(mask, cube.isel({band: 0}, drop=True), space)
+    marked = None if mask is None else _as_mask(mask, cube.isel({band: 0}, drop=True), space)
     cube = _with_bands_in_memory(cube.transpose(band, ..., *space))
 
     height, width = (1, *(cube.sizes[dim] for dim in space))[-2:]
@@ -82,7 +82,7 @@ def as_scene(cube: xr.DataArray, mask: Mask = None) -> Scene:
         cube = cube.chunk({band: -1, space[0]: grid[-len(space)]})
     values = cube.data if cube.chunks else np.asarray(cube)
     values = values.reshape(len(cube), cube.size // (len(cube) * height * width), height, width)
-    usable = None if mask is None else _spread(mask, cube, values)
+    usable = None if marked is None else _spread(marked, cube, values)
     return Scene(cube, Raster(values, usable, _fills(cube), spatial=len(space) == 2))
 
 

@@ -106,6 +106,6 @@ def reconstruct(result: xr.Dataset) -> xr.DataArray:
         if not shares.chunks
     }
     shares = shares.chunk({member: -1, **strips})
-    cube = xr.dot(spectra.astype(np.float32).compute(), shares, dim=member, optimize=True)
+    cube = xr.dot(spectra.astype(np.float32).compute(), shares, dim=[member], optimize=True)
     cube.attrs = {key: value for key, value in spectra.attrs.items() if key == "units"}
     return cube.transpose(band, ...).rename("reconstruction")

@@ -82,6 +82,9 @@ def divergent_subset(
 
     subset, weights, iterations, converged = most_divergent(points, max_iterations)
     chosen, weights = _corners(points, subset, weights, n_endmembers or 0, spectra.shape[1])
+    # The weights of a regular simplex tie, so the brightest comes first.
+    order = np.argsort(-np.linalg.norm(spectra[chosen], axis=1), kind="stable")
+    chosen, weights = chosen[order], weights[order]
     endmembers = spectra[chosen]
     if sources is not None:
         axes = sample.moments.linear_axes(n_components + 1)

@@ -36,7 +36,8 @@ def save_picture(result: xr.Dataset, path: Path, title: str) -> None:
     tall = n_rows * (0.9 + 0.65 * _INCHES * min(canvas.rows.size / canvas.columns.size, 2.5))
     figure = Figure((max(n_columns, 4) * _INCHES, tall + 3.2), layout="constrained")
     figure.suptitle(style.plain(title))
-    above, below = figure.subfigures(2, height_ratios=[tall, 3])
+    grid = figure.add_gridspec(2, height_ratios=[tall, 3])
+    above, below = (figure.add_subfigure(grid[i]) for i in range(2))
 
     names, colours = style.labels(result), style.colours(len(shown))
     layers = [

@@ -42,7 +42,7 @@ class Explorer(pn.viewable.Viewer):
 
     @property
     def result(self) -> xr.Dataset | None:
-        return self._session.current and self._session.current.result
+        return self._session.current.result if self._session.current else None
 
     @property
     def code(self) -> str:
@@ -239,7 +239,7 @@ class Page:
     def _read(self, window: Window) -> tabs.Draw:
         controls, run, frame = self.controls, self.session.current, self.controls.frame
         self.scenery.frame = frame
-        colours = self.scenery.composite(controls.bands, controls.clip.value, window, frame)
+        colours = self.scenery.composite(controls.bands, controls.clip.value or 0, window, frame)
         draw_tab = self.pages[self.tabs.active].prepare(window, frame)
         if run is not None:
             shares, rmse = self.scenery.maps(run.result, window, frame)

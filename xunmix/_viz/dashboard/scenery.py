@@ -136,7 +136,7 @@ class Scenery:
         for fill in self.fills:
             array = array.where(array != fill)
         array = array.where(np.isfinite(array))
-        return array.where((abs(array) > 0).any(self.band))
+        return array.where((abs(array) > 0).any([self.band]))
 
     def _remember(self, owner: Any, what: Any, read: Callable[[], Any]) -> Any:
         key = id(owner), repr(what)

@@ -49,7 +49,7 @@ def _application(scene: str, first: tuple[xr.DataArray, str], opener: Opener) ->
     async def open_another(_: Any) -> None:
         button.loading, message.object = True, ""
         try:
-            name = (path.value_input or path.value).strip()
+            name = (path.value_input or path.value or "").strip()
             layout[1] = await asyncio.to_thread(lambda: page(*opener(name)))
         except (ValueError, OSError) as error:
             message.object = html.escape(str(error))

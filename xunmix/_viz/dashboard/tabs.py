@@ -2,6 +2,7 @@
 
 import html
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -67,7 +68,7 @@ class SpectraTab(Tab):
 
     def prepare_pixel(self, row: int, column: int, frame: Frame) -> Draw:
         run = self.session.current
-        reading = self.scenery.pixel(run and run.result, row, column, frame)
+        reading = self.scenery.pixel(run.result if run else None, row, column, frame)
 
         def draw() -> None:
             objects: list[Any] = [chart(charts.pixel(self.session.cube, reading, row, column))]
@@ -210,4 +211,4 @@ class CodeTab(Tab):
         self.fill(self.code, copy)
 
     def prepare(self, window: Window, frame: Frame) -> Draw:
-        return lambda: self.code.param.update(value=self.session.code)
+        return partial(setattr, self.code, "value", self.session.code)
