@@ -177,6 +177,7 @@ def test_known_endmembers_compute_nothing(solver):
         (lambda: CUBE.unmix(solver="lasso"), "fcls, nnls, scls, ucls, scaled"),
         (lambda: CUBE.unmix.count("pca"), "auto, saed, divergent_subset, hysime"),
         (lambda: SCENE[["cube"]].unmix.plot(), "not an unmixing result"),
+        (lambda: SCENE.unmix(), "Select the cube first"),
     ],
 )
 def test_impossible_requests_raise_at_the_call(call, message):
@@ -193,3 +194,85 @@ def test_results_survive_netcdf(method, tmp_path):
         xr.testing.assert_identical(opened, result)
         assert opened.attrs["xunmix_format"] == 1
         assert opened.unmix.score(SCENE).sad < 0.06
+
+
+def test_zeroed_bands_do_not_spoil_names_or_scores():
+    with pytest.warns(xunmix.XunmixWarning, match="3 of 25 bands"):
+        result = CUBE.where(CUBE.band > 20, 0).unmix()
+    assert result.endmembers[:, :3].isnull().all()
+    assert result.unmix.score(TRUTH).sad < 0.01
+    assert result.unmix.identify(TRUTH).identified.all()
+
+
+@pytest.mark.parametrize("chunks", [None, {"x": 9}])
+@pytest.mark.parametrize("edge", [14, 27])
+def test_what_the_mask_hides_is_not_judged(chunks, edge):
+    mask = CUBE.x >= edge
+    cube = CUBE.where(mask, -9999)
+    cube = cube.chunk(chunks) if chunks else cube
+    expected = CUBE.unmix.abundances(TRUTH).abundances.where(mask)
+    np.testing.assert_allclose(
+        cube.unmix.abundances(TRUTH, mask=mask).abundances, expected, atol=1e-5
+    )
+    with pytest.raises(ValueError, match="10000"):
+        cube.unmix.abundances(TRUTH * 10_000, mask=mask).compute()
+
+
+def test_a_band_missing_at_one_time_does_not_blank_it():
+    series = xr.concat([CUBE, CUBE.where(CUBE.band != 9), CUBE * np.nan], "time")
+    with pytest.warns(xunmix.XunmixWarning, match="1 of 25 bands"):
+        areas = series.unmix.abundances(TRUTH).unmix.area(1)
+    np.testing.assert_allclose(areas.sum("endmember", skipna=False), [672, 672, np.nan], rtol=1e-5)
+
+
+def test_other_marks_of_no_data():
+    keep = np.broadcast_to(CUBE.x > 4, CUBE.shape[1:])
+    byte_mask = xr.DataArray(np.where(keep, 1, 255), dims=("y", "x"), attrs={"_FillValue": 255})
+    results = [
+        CUBE.unmix.vca(3, mask=np.ma.array(np.ones_like(keep), mask=~keep)),
+        CUBE.unmix.vca(3, mask=byte_mask),
+        CUBE.where(keep, -9).assign_attrs(nodatavals=(-9.0,) * 25).unmix.vca(3),
+        CUBE.where(keep, -9).assign_attrs(_FillValue="-9").unmix.vca(3),
+    ]
+    for result in results:
+        np.testing.assert_array_equal(result.rmse.notnull(), keep)
+
+
+def test_results_can_be_cut_and_fed_back():
+    result = CUBE.assign_coords(brightness=CUBE.mean("band")).unmix.abundances(TRUTH)
+    np.testing.assert_allclose(result.unmix.reconstruct(), CUBE, atol=0.03)
+    one = result.sel(endmember="material 2")
+    assert one.unmix.area(1).sel(endmember="material 2") == pytest.approx(
+        float(one.abundances.sum())
+    )
+    assert len(one[["endmembers", "abundances"]].unmix.plot()) == 2
+    assert CUBE.where(one.abundances < 0.5).unmix.vca(2).endmember.size == 2
+    with pytest.raises(ValueError, match="Change only the maps"):
+        result.where(result.rmse < 1).unmix.plot()
+    with pytest.raises(ValueError, match="no pixels"):
+        result.isel(y=slice(0)).unmix.area(1)
+
+
+def test_maps_are_matched_by_their_coordinates():
+    series = xr.concat([CUBE, CUBE[:, ::-1]], "time").assign_coords(time=[1, 2], y=np.arange(24.0))
+    result = series.unmix.abundances(TRUTH)
+    assert result.unmix.score(result.isel(time=[1, 0])).rmse == 0
+    cells = 1 + result.y
+    xr.testing.assert_allclose(result.unmix.area(cells[::-1]), result.unmix.area(cells))
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda: CUBE.unmix.saed(compactness=(0, 1)),
+        lambda: CUBE.unmix.divergent_subset(variance="99%"),
+        lambda: CUBE.unmix.sunsal(TRUTH, sparsity=None),
+        lambda: CUBE.unmix.vca(3, rng=1.5),
+        lambda: CUBE.unmix.vca(3, uncertainty="no"),
+        lambda: CUBE.unmix.count("hfc", false_alarm_rate="low"),
+        lambda: CUBE.unmix.abundances(TRUTH).unmix.area((30, 30)),
+    ],
+)
+def test_options_of_the_wrong_kind_are_named(call):
+    with pytest.raises(ValueError, match=r"^\w+ must be"):
+        call()

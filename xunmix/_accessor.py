@@ -1,6 +1,7 @@
 """The ``.unmix`` accessors. They only forward."""
 
 from collections.abc import Callable
+from typing import NoReturn
 
 import xarray as xr
 
@@ -46,6 +47,12 @@ class ResultAccessor:
 
     def __init__(self, result: xr.Dataset) -> None:
         self._target = result
+
+    def __call__(self, *args: object, **kwargs: object) -> NoReturn:
+        raise ValueError(
+            f"This is a Dataset of {list(self._target.data_vars)}, and only a DataArray can be "
+            "unmixed. Select the cube first, as in dataset['reflectance'].unmix()."
+        )
 
     area = OnResult("_labelled.area")
     explore = OnResult("_viz.dashboard", "explore_result")

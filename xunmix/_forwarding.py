@@ -11,6 +11,8 @@ from functools import cached_property, partial
 from importlib import import_module
 from typing import Any
 
+from xunmix._options import check_arguments
+
 _AFTER_PARAMETERS = re.compile(r"\n\n(?=\w[\w ]*\n-{4,}\n)|\Z")
 
 
@@ -39,11 +41,7 @@ class Forward:
         call, signature, doc = self._describe(function)
 
         def method(accessor: Any, /, *args: Any, **kwargs: Any) -> Any:
-            try:
-                signature.bind(accessor, *args, **kwargs)
-            except TypeError as error:
-                options = ", ".join(list(signature.parameters)[1:])
-                raise TypeError(f"{function.__name__}: {error}. It takes: {options}.") from None
+            check_arguments(function.__name__, signature, (accessor, *args), kwargs)
             return call(self._prepare(accessor._target), *args, **kwargs)
 
         first, *rest = signature.parameters.values()
@@ -59,10 +57,9 @@ class OnResult(Forward):
     """Forwards only a Dataset that is an unmixing result."""
 
     def _prepare(self, target: Any) -> Any:
-        from xunmix._labelled.result import check_result
+        from xunmix._labelled.result import as_result
 
-        check_result(target)
-        return target
+        return as_result(target)
 
 
 class Blind(Forward):

@@ -6,22 +6,17 @@ from functools import partial
 
 import numpy as np
 
-from xunmix._chunked.blocks import describe_dead_bands
+from xunmix._chunked.dead_bands import MOST_MISSING, describe_dead_bands, too_gappy
 from xunmix._chunked.raster import Raster, batches, occupied
 from xunmix._chunked.tiles import Window, extent, reduce_tiles
 from xunmix._errors import warn
 from xunmix._methods.moments import Moments
-
-# A band that lacks more of the scene than this costs more pixels than it is worth.
-_MOST_MISSING = 0.1
 
 
 @dataclass(frozen=True)
 class Survey:
     bands: np.ndarray
     """True for the bands that are used."""
-    constants: np.ndarray
-    """The value of each constant band, and NaN for every other."""
     moments: Moments
     extents: tuple[Window, ...]
     """The window that holds the data, for each frame that has some."""
@@ -54,14 +49,11 @@ class _Tally:
 
 def survey(raster: Raster) -> Survey:
     """One pass, and another each time that dead bands turn up and change which pixels count."""
-    bands, constants = np.ones(raster.shape[0], bool), np.full(raster.shape[0], np.nan)
+    bands = np.ones(raster.shape[0], bool)
     tally_bands = partial(reduce_tiles, raster, chunk=_tally, combine=operator.add)
     while True:
         tally = tally_bands(bands, description="Surveying")
-        gaps = tally.missing / max(tally.occupied, 1)
-        # Gaps that most bands share are bad pixels, not bad bands.
-        dead = gaps > np.quantile(gaps, 0.25) + _MOST_MISSING
-        dead |= gaps == 1
+        dead = too_gappy(tally.missing / max(tally.occupied, 1))
         if not dead.any():
             _require_pixels(tally)
             dead = tally.low == tally.high
@@ -70,7 +62,6 @@ def survey(raster: Raster) -> Survey:
                     "Every valid pixel has the same spectrum, so there is nothing to unmix. "
                     "Give a larger part of the scene."
                 )
-            constants[np.flatnonzero(bands)[dead]] = tally.low[dead]
         if not dead.any():
             break
         bands[np.flatnonzero(bands)[dead]] = False
@@ -81,14 +72,14 @@ def survey(raster: Raster) -> Survey:
             )
     if not bands.all():
         warn(describe_dead_bands(~bands))
-    if tally.moments.count < (1 - _MOST_MISSING) * tally.occupied:
+    if tally.moments.count < (1 - MOST_MISSING) * tally.occupied:
         warn(
             f"{1 - tally.moments.count / tally.occupied:.0%} of the pixels with data lack a value "
             "in some band, and count as no data. To keep them, fill the gaps, for example with "
             "cube.interpolate_na along the bands."
         )
     extents = tuple(tally.extents[frame] for frame in sorted(tally.extents))
-    return Survey(bands, constants, tally.moments, extents)
+    return Survey(bands, tally.moments, extents)
 
 
 NO_VALID_PIXEL = (

@@ -88,12 +88,10 @@ def _method(options: Namespace) -> tuple[str, dict[str, Any]]:
         key: getattr(options, key) for key in ("n_endmembers", "solver") if getattr(options, key)
     }
     settings = flags | dict(options.option or ())
-    for key, value in settings.items():
+    for key in settings:
         if key not in accepted:
             given = flag(key) if key in flags else f"the option {key!r}"
             raise ValueError(f"{name} does not take {given}. It takes: {', '.join(accepted)}.")
-        if isinstance(value, str) and isinstance(parameters[key].default, int | float):
-            raise ValueError(f"{key} takes a value like {parameters[key].default}, not {value!r}.")
     return name, settings
 
 

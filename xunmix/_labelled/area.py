@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xunmix._labelled.dims import spatial_dims
+from xunmix._labelled.dims import in_same_order, spatial_dims
 from xunmix._methods.ground import WGS84, swath_areas, zone_areas
 
 # UTM and national grids stay within this of the ground, and users expect 30 m × 30 m = 900 m².
@@ -21,7 +21,7 @@ def area(result: xr.Dataset, pixel_area: float | xr.DataArray | None = None) -> 
     Latitude–longitude grids and swaths are measured on the ellipsoid. A projected grid, in any
     unit, gives its nominal cell size where that is within 0.5% of the ground everywhere, as in
     UTM, and otherwise each cell's ground area, as in Web Mercator. Pixels with no data count for
-    nothing.
+    nothing, and a time with none but those is NaN.
 
     Parameters
     ----------
@@ -49,9 +49,9 @@ def area(result: xr.Dataset, pixel_area: float | xr.DataArray | None = None) -> 
     shares, space = result["abundances"], spatial_dims(result)
     cells = _cell_areas(result) if pixel_area is None else _given(pixel_area, shares, space)
     if cells.ndim:
-        total = (shares * cells).sum(space)
+        total = (shares * cells).sum(space, min_count=1)
     else:
-        total = shares.sum(space, dtype=np.float64) * cells
+        total = shares.sum(space, dtype=np.float64, min_count=1) * cells
     if not shares.chunks:
         total = total.compute()
     total = total.transpose("endmember", ...).rename("area")
@@ -60,18 +60,20 @@ def area(result: xr.Dataset, pixel_area: float | xr.DataArray | None = None) -> 
 
 
 def _given(pixel_area: Any, shares: xr.DataArray, space: tuple) -> xr.Variable:
-    if isinstance(pixel_area, xr.DataArray):
-        cells = pixel_area.variable
-    else:
-        values = np.asarray(pixel_area)
-        cells = xr.Variable(space if values.ndim == len(space) else (), values)
+    cells = pixel_area
+    if not isinstance(cells, xr.DataArray):
+        cells = xr.DataArray(cells, dims=space if np.ndim(cells) == len(space) else None)
     fits = all(shares.sizes.get(dim) == size for dim, size in cells.sizes.items())
-    if not fits or cells.dtype.kind not in "fiu" or (not cells.ndim and not 0 < cells < np.inf):
+    if not fits or cells.dtype.kind not in "fiu" or not (cells.chunks or _are_areas(cells.values)):
         raise ValueError(
             "pixel_area must be a positive number of m², such as 30 * 30, or a map of them with "
             "the result's shape."
         )
-    return cells.astype(np.float64)
+    return in_same_order(cells, shares, "pixel_area").variable.astype(np.float64)
+
+
+def _are_areas(values: np.ndarray) -> bool:
+    return bool(np.any(values > 0) and not np.any((values < 0) | np.isinf(values)))
 
 
 def _cell_areas(result: xr.Dataset) -> xr.Variable:

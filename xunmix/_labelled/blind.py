@@ -97,7 +97,7 @@ def unmix_blind(
         warn(f"{name} did not converge in {fit.iterations} iterations. Raise max_iterations.")
 
     endmembers = xr.DataArray(
-        np.where(seen.bands, spectra, seen.constants),
+        spectra,
         dims=("endmember", scene.band),
         coords={"endmember": [f"endmember {i + 1}" for i in range(len(spectra))]},
     )

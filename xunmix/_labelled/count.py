@@ -12,6 +12,7 @@ from xunmix._chunked.summary import Summary, on_summary
 from xunmix._chunked.survey import survey
 from xunmix._labelled.blind import Seed, fit_method
 from xunmix._labelled.cube import Mask, as_scene
+from xunmix._options import check_arguments
 
 # Each is a function in the module of that name. It takes the scene's `moments` or a `sample`.
 _ESTIMATORS = {"hysime": "hysime", "hfc": "hfc", "nwhfc": "hfc", "gene": "gene"}
@@ -51,7 +52,7 @@ def count(
         raise ValueError(f"Unknown counting method {method!r}. Choose one of: {', '.join(known)}.")
     function = getattr(import_module(f"xunmix._methods.{_ESTIMATORS.get(method, method)}"), method)
     signature = inspect.signature(function)
-    signature.bind_partial(**options)
+    check_arguments(method, signature.replace(parameters=_own(signature)), (cube,), options)
     scene = as_scene(cube, mask)
     seen = survey(scene.raster)
     if method in _EXTRACTORS:
@@ -59,6 +60,11 @@ def count(
     if "moments" in signature.parameters:
         return int(function(seen.moments, **options))
     return on_summary(scene.raster, seen, partial(_count_sample, partial(function, **options)))
+
+
+def _own(signature: inspect.Signature) -> list[inspect.Parameter]:
+    first, *rest = signature.parameters.values()
+    return [first, *(p for p in rest if p.name not in ("n_endmembers", "rng"))]
 
 
 def _count_sample(function: Callable[..., int], summary: Summary) -> int:

@@ -1,6 +1,8 @@
 """Checking a cube and its mask, and moving between labelled and bare arrays."""
 
+import math
 from collections.abc import Hashable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,12 +12,12 @@ import xarray as xr
 from xunmix._chunked.grid import tile_chunks
 from xunmix._chunked.raster import Array, Raster
 from xunmix._chunked.survey import NO_VALID_PIXEL
-from xunmix._labelled.dims import band_dim, spatial_dims
+from xunmix._labelled.dims import band_dim, in_same_order, spatial_dims
 from xunmix._progress import on_cluster
 
 Mask = xr.DataArray | np.ndarray | None
 
-_FILL_ATTRS = ("_FillValue", "missing_value", "nodata", "data_ignore_value")
+_FILL_ATTRS = ("_FillValue", "missing_value", "nodata", "nodatavals", "data_ignore_value")
 # A file opened without chunks is streamed, not loaded, from this size up.
 _LARGEST_LOADED_BYTES = 500_000_000
 
@@ -96,15 +98,18 @@ def _with_bands_in_memory(cube: xr.DataArray) -> xr.DataArray:
 
 
 def _fills(cube: xr.DataArray) -> tuple[float, ...]:
-    declared = [np.ravel(cube.attrs[name]) for name in _FILL_ATTRS if name in cube.attrs]
-    fills = {item.item() for values in declared if values.dtype.kind in "fiu" for item in values}
-    return tuple(fill for fill in fills if np.isfinite(fill))
+    fills = set()
+    for name in _FILL_ATTRS:
+        for item in np.ravel(cube.attrs.get(name, ())).tolist():
+            with suppress(TypeError, ValueError):
+                fills.add(item if isinstance(item, int) else float(item))
+    return tuple(fill for fill in fills if math.isfinite(fill))
 
 
 def _as_mask(mask: Any, image: xr.DataArray, space: tuple[Hashable, ...]) -> xr.Variable:
     wanted = f"Give a boolean mask with the cube's sizes {dict(image.sizes)}, True to use a pixel."
     if not isinstance(mask, xr.DataArray):
-        mask = mask if hasattr(mask, "dask") else np.asarray(mask)
+        mask = mask if hasattr(mask, "dask") else np.ma.filled(mask, False)
         plane = tuple(dim for dim in image.dims if dim in space)
         dims = image.dims if mask.ndim == image.ndim else plane
         if mask.shape != tuple(image.sizes[dim] for dim in dims):
@@ -115,26 +120,10 @@ def _as_mask(mask: Any, image: xr.DataArray, space: tuple[Hashable, ...]) -> xr.
         raise ValueError(f"The mask has the sizes {dict(mask.sizes)}. {wanted}")
     if mask.dtype.kind not in "bfiu":
         raise ValueError(f"The mask holds {mask.dtype} values. {wanted}")
-    for dim in mask.dims:
-        if dim in mask.indexes and dim in image.indexes:
-            mask = _in_same_order(mask, image, dim)
-    variable = mask.variable
-    return variable if mask.dtype == bool else (variable != 0) & variable.notnull()
-
-
-def _in_same_order(mask: xr.DataArray, image: xr.DataArray, dim: Hashable) -> xr.DataArray:
-    ours = image[dim].values
-    for step in (1, -1):
-        theirs = mask[dim].values[::step]
-        if np.array_equal(ours, theirs) or (
-            ours.dtype.kind == theirs.dtype.kind == "f"
-            and np.allclose(ours, theirs, rtol=0, atol=0.1 * np.ptp(ours) / len(ours))
-        ):
-            return mask.isel({dim: slice(None, None, step)})
-    raise ValueError(
-        f"The mask's {dim!r} coordinate differs from the cube's. Put it on the cube's grid, "
-        "or give mask.values to match it by position."
-    )
+    variable = in_same_order(mask, image, "mask").variable
+    if mask.dtype == bool:
+        return variable
+    return variable.notnull() & ~xr.DataArray(variable).isin([0, *_fills(mask)]).variable
 
 
 def _spread(mask: xr.Variable, cube: xr.DataArray, values: Array) -> Array:

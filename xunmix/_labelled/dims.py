@@ -84,3 +84,23 @@ def wavelengths(labelled: Labelled) -> np.ndarray | None:
 
 def _counts_bands(values: np.ndarray) -> bool:
     return bool(values[0] in (0, 1) and np.all(np.diff(values) == 1))
+
+
+def in_same_order(given: xr.DataArray, scene: xr.DataArray, what: str) -> xr.DataArray:
+    """A map of the scene's sizes, turned over along any coordinate that runs the other way."""
+    for dim in given.indexes.keys() & scene.indexes.keys() & set(given.dims):
+        ours, theirs = scene[dim].values, given[dim].values
+        if not _coincide(ours, theirs):
+            if not _coincide(ours, theirs[::-1]):
+                raise ValueError(
+                    f"The {dim!r} coordinate of {what} differs from the scene's. Put it on the "
+                    f"scene's grid, or give {what}.values to match it by position."
+                )
+            given = given.isel({dim: slice(None, None, -1)})
+    return given
+
+
+def _coincide(ours: np.ndarray, theirs: np.ndarray) -> bool:
+    if ours.dtype.kind == theirs.dtype.kind == "f":
+        return np.allclose(ours, theirs, rtol=0, atol=0.1 * np.ptp(ours) / len(ours))
+    return np.array_equal(ours, theirs)

@@ -5,6 +5,7 @@ from collections.abc import Hashable, Iterable
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from xunmix._labelled.dims import band_dim
@@ -74,6 +75,10 @@ def _as_labelled(spectra: Any) -> xr.DataArray:
                 f"spectra, one of {list(spectra.data_vars)}."
             )
         return spectra["endmembers"]
+    if isinstance(spectra, pd.DataFrame) and not isinstance(spectra.index, pd.RangeIndex):
+        return _as_labelled(spectra.to_numpy()).assign_coords(
+            endmember=list(map(str, spectra.index))
+        )
     try:
         values = np.ma.filled(np.ma.atleast_2d(np.ma.asarray(spectra, dtype=np.float64)), np.nan)
     except (TypeError, ValueError):

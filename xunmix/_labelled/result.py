@@ -42,7 +42,7 @@ def build_result(
         name: coordinate.variable
         for name, coordinate in endmembers.coords.items()
         if coordinate.dims == ("endmember",)
-        and (name not in scene.cube.coords or name == "material")
+        and (name not in scene.cube.coords or name in ("endmember", "material"))
     }
     taken = {"endmembers", *labels, *variables}
     coords = scene.cube.coords.to_dataset().drop_vars(taken, errors="ignore").copy().coords
@@ -80,6 +80,30 @@ def check_result(result: xr.Dataset) -> None:
         )
 
 
+def as_result(result: xr.Dataset) -> xr.Dataset:
+    """Check a result that the user may have edited. One selected endmember gets its dim back."""
+    check_result(result)
+    if "endmember" not in result.dims:
+        labels = np.ravel(result.coords.get("endmember", "endmember 1"))
+        result = result.drop_vars("endmember", errors="ignore")
+        kept = {
+            name: result[name].expand_dims("endmember") for name in ("endmembers", "abundances")
+        }
+        result = result.assign(kept).assign_coords(endmember=labels)
+    if result["endmembers"].ndim > 2:
+        raise ValueError(
+            f"The endmembers have been spread over {result['endmembers'].dims}. Change only the "
+            "maps, as in result.assign(abundances=result.abundances.where(...)), or pass "
+            "data_vars=['abundances', 'rmse'] to concat."
+        )
+    if not result["abundances"].size:
+        raise ValueError(
+            "The result has no pixels or no endmembers left. Check the selection; a slice along "
+            "a descending coordinate must descend too."
+        )
+    return result
+
+
 def reconstruct(result: xr.Dataset) -> xr.DataArray:
     """The cube that the result models: Σ abundance × endmember, times any brightness.
 
@@ -93,7 +117,7 @@ def reconstruct(result: xr.Dataset) -> xr.DataArray:
     shares = result["spectrum_abundances" if by_class else "abundances"]
     band = band_dim(spectra)
     (member,) = set(spectra.dims) - {band}
-    if "brightness" in result:
+    if "brightness" in result.data_vars:
         shares = shares * result["brightness"]
     rows = [dim for dim in shares.dims if dim != member][-2:][:1]
     # Each block grows by the number of bands, so a whole map is cut into strips first.

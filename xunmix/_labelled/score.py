@@ -82,6 +82,7 @@ def _true_maps(reference: xr.Dataset, result: xr.Dataset) -> xr.Variable:
     if "endmember" not in truth.dims:
         raise ValueError("The reference's abundances need a dimension named 'endmember'.")
     names = dict(zip(spatial_dims(reference), spatial_dims(result), strict=False))
+    names |= {dim: dim for dim in truth.dims if dim not in (*names, "endmember")}
     for own, other in names.items():
         if own in truth.indexes and other in maps.indexes:
             theirs, ours = truth.indexes[own], maps.indexes[other]

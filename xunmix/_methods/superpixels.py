@@ -13,7 +13,7 @@ _ROUNDS = 10
 
 
 def check_superpixels(width: float, compactness: float) -> None:
-    if not (width >= 2 and compactness > 0):
+    if not (2 <= width < np.inf and 0 < compactness < np.inf):
         raise ValueError(
             "Superpixels need a width of at least 2 pixels and a compactness above 0, "
             f"not {width} and {compactness}."

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.colors import ListedColormap
+from matplotlib.colors import Colormap, ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
@@ -40,15 +40,15 @@ def save_picture(result: xr.Dataset, path: Path, title: str) -> None:
     above, below = (figure.add_subfigure(grid[i]) for i in range(2))
 
     names, colours = style.labels(result), style.colours(len(shown))
-    layers = [
+    layers: list[tuple[xr.DataArray, str, Colormap | str, float]] = [
         (maps["abundances"][i], names[i], ListedColormap(style.ramp(colour)), 1.0)
         for i, colour in zip(shown, colours, strict=True)
     ]
-    limit = style.residual_limit(maps["rmse"].values)
+    layers.append(
+        (maps["rmse"], "RMS residual", "magma", style.residual_limit(maps["rmse"].values))
+    )
     left, low, right, high = canvas.bounds(canvas.thinned())
-    for i, (layer, name, cmap, top) in enumerate(
-        [*layers, (maps["rmse"], "RMS residual", "magma", limit)]
-    ):
+    for i, (layer, name, cmap, top) in enumerate(layers):
         axes = above.add_subplot(n_rows, n_columns, i + 1, facecolor=style.NO_DATA)
         image = axes.imshow(
             canvas.ascending(layer.values),

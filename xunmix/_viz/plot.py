@@ -35,7 +35,9 @@ def plot(result: xr.Dataset) -> hv.Layout:
     """
     if not getattr(hv.extension, "_loaded", False):
         hv.extension("bokeh", logo=False)
-    maps = result[["abundances", "rmse"]].reset_coords(drop=True)
+    maps = result[[name for name in ("abundances", "rmse") if name in result]].reset_coords(
+        drop=True
+    )
     if len(spatial_dims(result)) == 2:
         canvas = Canvas.of(result)
         maps = canvas.cut(maps, canvas.thinned()).transpose("endmember", ...).compute()
@@ -84,6 +86,8 @@ def _maps(canvas: Canvas, maps: xr.Dataset, shown: list[int]) -> list[Any]:
         draw(maps["abundances"][i], "abundance", names[i], cmap=style.ramp(colour), clim=(0, 1))
         for i, colour in zip(shown, colours, strict=True)
     ]
+    if "rmse" not in maps:
+        return panels
     limit = style.residual_limit(maps["rmse"].values)
     return [*panels, draw(maps["rmse"], "rmse", "RMS residual", cmap="magma", clim=(0, limit))]
 

@@ -19,7 +19,8 @@ from xunmix._methods.spectra import unit
 _MAX_RANK = 30
 # With more of the pixels than this outside the purest ones' simplex, there are no pure pixels.
 _MOST_OUTSIDE = 0.1
-_FEW_OUTSIDE = 0.01
+# Where a cone fits too, a simplex of one more material must fit all but anomalies.
+_FEW_OUTSIDE = 0.004
 # Placing corners where no pixel lies takes a signal far clearer than the count alone does.
 _CLEAR_GAP = 5
 _LEAST_FLOOR = 10
@@ -139,9 +140,9 @@ def _model(
 
 
 def _are_distinct(spectra: np.ndarray, thresholds: Thresholds) -> bool:
-    """Two corners closer than half the least angle, in shape and in brightness, are one."""
+    """Two corners closer than the least angle, in shape and in brightness, are one."""
     lengths = np.linalg.norm(spectra, axis=1)
-    return bool(pdist(spectra).min() >= thresholds.least_angle / 2 * np.median(lengths))
+    return bool(pdist(spectra).min() >= thresholds.least_angle * np.median(lengths))
 
 
 def _unshaded(spectra: np.ndarray, pixels: np.ndarray, image: Sample | None) -> np.ndarray:

@@ -1,0 +1,99 @@
+"""Which bands are of no use, and how to tell without reading a whole cube."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from xunmix._chunked.raster import Array, Raster, clean, occupied
+from xunmix._errors import warn
+
+ProbeCheck = Callable[[np.ndarray, np.ndarray], None]
+"""Raises if (spectrum, band) spectra cannot go with these (pixel, band) pixels."""
+
+MOST_MISSING = 0.1
+"""A band that lacks more of the scene than this costs more pixels than it is worth."""
+
+_PROBE_PLACES = ((0.5, 0.5), (0.25, 0.25), (0.75, 0.75), (0.25, 0.75), (0.75, 0.25))
+_PROBE_WIDTH = 12
+_LEAST_PROBE_PIXELS = 32
+
+
+def too_gappy(gaps: np.ndarray) -> np.ndarray:
+    """From each band's share of missing values. Gaps that most bands share are bad pixels."""
+    return (gaps > np.quantile(gaps, 0.25) + MOST_MISSING) | (gaps == 1)
+
+
+def probed_bands(raster: Raster, spectra: np.ndarray, check: ProbeCheck | None) -> Array:
+    """The bands to use with these spectra, lazily if the cube is; none if the probe is empty."""
+    judge = partial(_judge, spectra=spectra, fills=raster.fills, check=check)
+    pixels, mask = _probe(raster.values), None if raster.mask is None else _probe(raster.mask)
+    if isinstance(pixels, np.ndarray):
+        return judge(pixels, mask)
+    import dask.array as da
+
+    return da.map_blocks(judge, pixels, mask, drop_axis=1, meta=np.empty(0, bool))
+
+
+def _probe(array: Array) -> Array:
+    """(band, pixel) from windows fixed to the image, so that chunks cannot change what they show."""
+    n_bands, frames, height, width = array.shape
+    rows = min(height, _PROBE_WIDTH)
+    columns = min(width, _PROBE_WIDTH**2 // rows)
+    corners = {
+        (i * frames // len(_PROBE_PLACES), int(y * (height - rows)), int(x * (width - columns)))
+        for i, (y, x) in enumerate(_PROBE_PLACES)
+    }
+
+    def whole(part: Array) -> Array:
+        return part if isinstance(part, np.ndarray) else part.rechunk(-1)
+
+    windows = (array[:, f, y : y + rows, x : x + columns] for f, y, x in sorted(corners))
+    return whole(np.concatenate([whole(window).reshape(n_bands, -1) for window in windows], axis=1))
+
+
+def present_bands(pixels: np.ndarray) -> np.ndarray:
+    """The bands that (band, pixel) values are not short of; none if they hold no data."""
+    pixels = pixels[:, occupied(pixels)]
+    return ~too_gappy(1 - np.isfinite(pixels).sum(axis=1) / max(pixels.shape[1], 1))
+
+
+def _judge(
+    stored: np.ndarray,
+    mask: np.ndarray | None,
+    *,
+    spectra: np.ndarray,
+    fills: tuple[float, ...],
+    check: ProbeCheck | None,
+) -> np.ndarray:
+    pixels = clean(stored, mask, fills)
+    covered = np.isfinite(spectra).all(axis=0)
+    bands = covered & present_bands(pixels)
+    pixels = pixels[:, occupied(pixels) & np.isfinite(pixels[bands]).all(axis=0)]
+    if not bands.any() or not pixels.size:
+        return bands
+    varying = bands & (pixels != pixels[:, :1]).any(axis=1)
+    stuck = (bands != varying).any() and pixels.shape[1] >= _LEAST_PROBE_PIXELS
+    if stuck and 2 * varying.sum() > bands.sum() and _can_spare(spectra, bands, varying):
+        bands = varying
+    if check is not None:
+        check(spectra[:, bands], pixels[bands].T)
+    if (bands != covered).any():
+        warn(describe_dead_bands(covered & ~bands))
+    return bands
+
+
+def _can_spare(spectra: np.ndarray, bands: np.ndarray, fewer: np.ndarray) -> bool:
+    """A band can also be constant because the one material that shows in it is absent here."""
+    before, after = (np.linalg.svd(spectra[:, b], compute_uv=False) for b in (bands, fewer))
+    significant = before[: len(after)] > 1e-9 * before[0]
+    return bool(np.all(2 * after[significant] > before[: len(after)][significant]))
+
+
+def describe_dead_bands(dead: np.ndarray) -> str:
+    positions = np.flatnonzero(dead)
+    listed = ", ".join(map(str, positions[:8])) + (", ..." if len(positions) > 8 else "")
+    return (
+        f"{len(positions)} of {len(dead)} bands are empty or constant and were left out "
+        f"(positions {listed}). Drop them from the cube to avoid this warning."
+    )

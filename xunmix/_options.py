@@ -1,0 +1,47 @@
+"""Checking a call's options against its signature, before any work is done."""
+
+import inspect
+import numbers
+from collections.abc import Mapping
+from typing import Any, get_args
+
+import numpy as np
+
+_NONE = type(None)
+
+
+def check_arguments(
+    name: str, signature: inspect.Signature, args: tuple[Any, ...], kwargs: Mapping[str, Any]
+) -> None:
+    try:
+        given = signature.bind(*args, **kwargs).arguments
+    except TypeError as error:
+        options = ", ".join(list(signature.parameters)[1:])
+        raise TypeError(f"{name}: {error}. It takes: {options}.") from None
+    for option, value in given.items():
+        annotation = signature.parameters[option].annotation
+        kinds = set(get_args(annotation) or [annotation])
+        if value is None and _NONE in kinds:
+            continue
+        if option == "rng":
+            _check_seed(value)
+        elif kinds - {_NONE} == {int} and not isinstance(value, numbers.Integral):
+            raise ValueError(f"{option} must be a whole number, not {value!r}.")
+        elif kinds - {_NONE} == {float} and not _is_number(value):
+            raise ValueError(f"{option} must be a number such as 0.5, not {value!r}.")
+        elif kinds == {bool} and not isinstance(value, numbers.Integral | np.bool_):
+            raise ValueError(f"{option} must be True or False, not {value!r}.")
+
+
+def _is_number(value: Any) -> bool:
+    number = np.asarray(value, dtype=object if isinstance(value, list | tuple) else None)
+    return number.ndim == 0 and number.dtype.kind in "fiu" and not np.isnan(number)
+
+
+def _check_seed(seed: Any) -> None:
+    try:
+        np.random.default_rng(seed)
+    except (TypeError, ValueError):
+        raise ValueError(
+            f"rng must be a whole number from 0, or a numpy.random.Generator, not {seed!r}."
+        ) from None
