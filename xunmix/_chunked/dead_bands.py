@@ -36,7 +36,7 @@ def probed_bands(raster: Raster, spectra: np.ndarray, check: ProbeCheck | None) 
 
 
 def _probe(array: Array) -> Array:
-    """(band, pixel) from windows fixed to the image, so that chunks cannot change what they show."""
+    """(band, pixel) from windows fixed to the image, so chunks cannot change what they show."""
     n_bands, frames, height, width = array.shape
     rows = min(height, _PROBE_WIDTH)
     columns = min(width, _PROBE_WIDTH**2 // rows)

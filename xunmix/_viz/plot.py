@@ -13,6 +13,8 @@ from xunmix._viz.canvas import Canvas
 
 _MAP_SIZE = 210
 _COLUMNS = 3
+# A grid that aligns frames of different sizes clips the larger ones.
+_OWN_FRAME = {"plot.frame_align": False}
 
 
 def plot(result: xr.Dataset) -> hv.Layout:
@@ -62,6 +64,7 @@ def _maps(canvas: Canvas, maps: xr.Dataset, shown: list[int]) -> list[Any]:
         "colorbar_opts": {"width": 10},
         "bgcolor": style.NO_DATA,
         "tools": ["hover"],
+        "backend_opts": _OWN_FRAME,
         "xticks": 3,
         "xformatter": "%.10g",
         "yformatter": "%.10g",
@@ -107,7 +110,8 @@ def _curves(
     return hv.Overlay(curves).opts(
         backend="bokeh",
         title=title,
-        frame_width=_MAP_SIZE + 40,
+        frame_width=_MAP_SIZE,
+        backend_opts=_OWN_FRAME,
         frame_height=_MAP_SIZE,
         legend_position="bottom",
         legend_cols=2,
@@ -151,6 +155,7 @@ def _counts(result: xr.Dataset) -> hv.Overlay:
         ylim=(evidence.min() / 2, evidence.max() * 2),
         yformatter="%g",
         xticks=counts.tolist(),
-        frame_width=_MAP_SIZE + 40,
+        frame_width=_MAP_SIZE,
+        backend_opts=_OWN_FRAME,
         frame_height=_MAP_SIZE,
     )

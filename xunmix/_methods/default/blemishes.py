@@ -12,11 +12,12 @@ _ROUNDS = 4
 _DEVIATIONS = 6
 # The part of a pixel's oddness that three neighbours must share for it to be a real feature.
 _LEAST_SUPPORT = 1 / 3
+_TARGET_SUPPORT = 2 / 3
 _LEAST_PIXELS = 50
-_LEAST_LINE = 16
+_LEAST_LINE = 10
 _STRIPE_CONTRAST = 7
 _MOST_STRIPES = 0.2
-_MOST_BLEMISHES = 0.2
+_MOST_BLEMISHES = 0.3
 _ROUNDING = 1e-6
 
 
@@ -28,10 +29,16 @@ def find_blemishes(sample: Sample) -> np.ndarray:
     around = neighbours(sample) if sample.spatial else np.full((len(bad), 8), -1)
     moments = sample.moments
     for attempt in range(_ROUNDS):
-        scores, residual = _decompose(sample.pixels, moments)
-        found, features = _lone(scores, around)
+        centred = (sample.pixels - moments.mean).astype(np.float32)
+        scores, residual = _decompose(centred, moments)
+        odd_scores, odd_residual = _odd(scores), _odd(residual)
+        features = _supported(scores, around, odd_scores)
+        lone = (
+            odd_scores | (odd_residual & ~_supported(residual, around, odd_residual))
+        ) & ~features
         # A small target may be noisier than its surroundings, and is no blemish for that.
-        found |= _lone(residual, around)[0] & ~features
+        among_odd = np.where((odd_scores | odd_residual)[around], around, -1)
+        found = lone & ~_supported(centred, among_odd, lone, _TARGET_SUPPORT)
         if attempt == 0 and sample.spatial:
             found |= _on_stripes(sample, scores)
         if np.mean(bad | found) > _MOST_BLEMISHES:
@@ -45,33 +52,34 @@ def find_blemishes(sample: Sample) -> np.ndarray:
     return bad
 
 
-def _decompose(pixels: np.ndarray, moments: Moments) -> tuple[np.ndarray, np.ndarray]:
+def _decompose(centred: np.ndarray, moments: Moments) -> tuple[np.ndarray, np.ndarray]:
     """Standard scores on the leading axes, in which what is rare is large, and what is left."""
     n = min(_COMPONENTS, len(moments.mean), moments.count // 20)
     axes, variances = moments.affine_axes(n), moments.principal[0][:n]
-    residual = (pixels - moments.mean).astype(np.float32)
-    inside = residual @ axes.astype(np.float32)
-    residual -= inside @ axes.T.astype(np.float32)
+    inside = centred @ axes.astype(np.float32)
+    residual = centred - inside @ axes.T.astype(np.float32)
     rounding = np.einsum("pb,pb->p", residual, residual) < _ROUNDING**2 * len(axes)
     residual[rounding] = 0
     return inside / (np.sqrt(variances) + 100 * _ROUNDING), residual
 
 
-def _lone(vectors: np.ndarray, around: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Of the pixels with unusually long vectors, those that stand alone, and the others."""
-    squares = np.einsum("pk,pk->p", vectors, vectors)
-    odd = np.flatnonzero(np.sqrt(squares) > upper_fence(np.sqrt(squares), _DEVIATIONS))
+def _odd(vectors: np.ndarray) -> np.ndarray:
+    lengths = np.sqrt(np.einsum("pk,pk->p", vectors, vectors))
+    return lengths > upper_fence(lengths, _DEVIATIONS)
+
+
+def _supported(
+    vectors: np.ndarray, around: np.ndarray, asked: np.ndarray, share: float = _LEAST_SUPPORT
+) -> np.ndarray:
+    """Of the pixels asked about, those in a 2 × 2 block whose other three share their vector."""
+    own = vectors[asked]
     shared = np.column_stack(
-        [
-            np.where(other >= 0, np.einsum("pk,pk->p", vectors[odd], vectors[other]), 0)
-            for other in around[odd].T
-        ]
+        [np.einsum("pk,pk->p", own, vectors[other]) * (other >= 0) for other in around[asked].T]
     )
     corners = np.minimum(shared, np.minimum(np.roll(shared, 1, 1), np.roll(shared, -1, 1)))[:, ::2]
-    lone, supported = np.zeros((2, len(vectors)), bool)
-    supported[odd] = corners.max(axis=1) >= _LEAST_SUPPORT * squares[odd]
-    lone[odd] = ~supported[odd]
-    return lone, supported
+    supported = asked.copy()
+    supported[asked] = corners.max(axis=1) >= share * np.einsum("pk,pk->p", own, own)
+    return supported
 
 
 def _on_stripes(sample: Sample, scores: np.ndarray) -> np.ndarray:
