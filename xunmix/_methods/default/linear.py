@@ -55,10 +55,12 @@ def fit_linear(view: View, n_endmembers: int | None, thresholds: Thresholds) -> 
     )
     if signal is None or signal.affine_rank > _MAX_RANK:
         return None
-    gap = signal.gap
-    # A flat floor of only a few eigenvalues can be chance.
-    short_floor = len(signal.noise) - signal.linear_rank < _LEAST_FLOOR
-    if gap < (_CLEAR_GAP if short_floor else thresholds.noise_gap):
+    gap = signal.step()
+    if len(signal.noise) - signal.linear_rank < _LEAST_FLOOR:  # So short a floor can be chance.
+        ends = gap >= _CLEAR_GAP
+    else:  # One material, such as a black one, may barely clear the noise after a clear step.
+        ends = gap >= thresholds.noise_gap or _CLEAR_GAP <= signal.step(before=1) < np.inf
+    if not ends:
         return None
     if view.blocks is not None:
         signal = with_small_targets(signal, sample.pixels, view.blocks)

@@ -25,11 +25,10 @@ class Signal:
     linear_rank: int
     affine_rank: int
 
-    @property
-    def gap(self) -> float:
-        """The signal's last eigenvalue over the noise's first."""
-        variances, rank = self.moments.principal[0], self.affine_rank
-        return variances[rank - 1] / max(variances[rank], 1) if rank else np.inf
+    def step(self, before: int = 0) -> float:
+        """The signal's last eigenvalue over the next, or the same so many places earlier."""
+        variances, rank = self.moments.principal[0], self.affine_rank - before
+        return variances[rank - 1] / max(variances[rank], 1) if rank > 0 else np.inf
 
     def evidence(self, shaded: bool) -> np.ndarray:
         """For each count from 1, its last eigenvalue over the largest that noise would give."""
