@@ -79,7 +79,7 @@ def test_simulated_scenes(make, spectra_from, solver):
 def test_one_small_target_on_a_uniform_background():
     library = simulate.spectra(2)
     shares = np.zeros((2, 150, 150))
-    shares[1, 70:73, 20:23] = 0.3
+    shares[1, 70:73, 20:23] = 0.5
     shares[0] = 1 - shares[1]
     result = simulate.mix(library, shares).cube.unmix()
     np.testing.assert_array_equal(result.abundances[1] > 0.5, shares[1] > 0)
