@@ -9,6 +9,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+import dask
 import xarray as xr
 
 import xunmix
@@ -67,7 +68,8 @@ def run(options: Namespace) -> None:
 
 
 def _reopen(path: Path) -> xr.Dataset:
-    return xunmix.open_result(path, chunks="auto")
+    with dask.config.set({"array.chunk-size": "32MiB"}):
+        return xunmix.open_result(path, chunks="auto")
 
 
 def _method(options: Namespace) -> tuple[str, dict[str, Any]]:
