@@ -160,7 +160,7 @@ def dashboard(folder):
                 page.get_by_role("button", name="Run", exact=True).click()
                 page.get_by_text("endmembers (run").wait_for(timeout=600_000)
                 clicks = []
-                for down in (0.31, 0.52, 0.7):
+                for down in (0.46, 0.49, 0.55):
                     point = point_on(page, "Composite", 0.5, down)
                     page.wait_for_timeout(1000)
                     clicked = time.perf_counter()

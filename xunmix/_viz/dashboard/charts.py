@@ -70,8 +70,7 @@ def spectra(run: Run, shown: list[int], other: Run | None = None) -> Any:
 
 def pixel(cube: xr.DataArray, reading: Pixel, row: int, column: int) -> Any:
     positions, label = style.spectral_axis(cube)
-    empty = "" if np.isfinite(reading.spectrum).any() else ": no data"
-    plot = _chart(f"Pixel at row {row}, column {column}{empty}", label, style.value_label(cube))
+    plot = _chart(f"Pixel at row {row}, column {column}", label, style.value_label(cube))
     curves = {"spectrum": (reading.spectrum, "black", "solid")}
     if reading.fit is not None:
         curves["fit"] = reading.fit, "#888888", "dashed"

@@ -11,6 +11,7 @@ import xarray as xr
 
 from xunmix._labelled.cube import as_scene
 from xunmix._labelled.dims import band_dim, wavelengths
+from xunmix._methods.solvers import SOLVERS, unmix_pixels
 from xunmix._viz import style
 from xunmix._viz.canvas import Canvas, Window
 
@@ -88,6 +89,12 @@ class Scenery:
         spectrum = self._clean(self.cube.isel(where))
         if result is None:
             return Pixel(spectrum.values)
+        solver = result.attrs.get("solver")
+        if result["abundances"].chunks and solver in SOLVERS and "spectra" not in result:
+            # Solving the one pixel is far quicker than computing the chunk that it lies in.
+            return _solved(
+                spectrum.values, result["endmembers"].transpose("endmember", ...).values, solver
+            )
         here = result.isel(where)
         return Pixel(
             *dask.compute(spectrum.data, here.unmix.reconstruct().data, here["abundances"].data)
@@ -144,6 +151,17 @@ class Scenery:
         entry = self._readings.pop(key, None) or (owner, read())
         self._readings = dict([*self._readings.items(), (key, entry)][-_KEPT_READINGS:])
         return entry[1]
+
+
+def _solved(spectrum: np.ndarray, endmembers: np.ndarray, solver: str) -> Pixel:
+    bands = np.isfinite(endmembers).all(axis=0) & np.isfinite(spectrum)
+    if not bands.any():
+        return Pixel(spectrum)
+    shares, _, brightness = np.split(
+        unmix_pixels(spectrum[bands, None].astype(float), endmembers[:, bands], solver)[:, 0],
+        [len(endmembers), len(endmembers) + 1],
+    )
+    return Pixel(spectrum, np.prod(brightness) * shares @ endmembers, shares)
 
 
 def dominant(shares: np.ndarray, colours: tuple[str, ...]) -> np.ndarray:

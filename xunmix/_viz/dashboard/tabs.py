@@ -71,6 +71,9 @@ class SpectraTab(Tab):
         reading = self.scenery.pixel(run.result if run else None, row, column, frame)
 
         def draw() -> None:
+            if not np.isfinite(reading.spectrum).any():
+                self.pixel.objects = [text(f"There is no data at row {row}, column {column}.")]
+                return
             objects: list[Any] = [chart(charts.pixel(self.session.cube, reading, row, column))]
             if run and reading.shares is not None and np.isfinite(reading.shares).all():
                 shares = {"Share": [f"{share:.2f}" for share in reading.shares]}
