@@ -191,7 +191,7 @@ def margins():
             held = value * factor
         return f"{held:.3g} or beyond"
 
-    steps = np.array([1.2, 1.4, 1.7, 2, 3])
+    steps = np.array([1.25, 1.5, 2])
     rows = [
         [f"`{name}`", value, reach(name, value, 1 / steps), reach(name, value, steps)]
         for name, value in dataclasses.asdict(auto.THRESHOLDS).items()

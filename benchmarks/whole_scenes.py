@@ -158,7 +158,7 @@ def dashboard(folder):
                 wait_for_figure(page, "Composite")
                 shown = time.perf_counter()
                 page.get_by_role("button", name="Run", exact=True).click()
-                page.get_by_text("endmembers (run").wait_for(timeout=600_000)
+                page.get_by_text("endmembers (run").wait_for(timeout=120_000)
                 clicks = []
                 for down in (0.46, 0.49, 0.55):
                     point = point_on(page, "Composite", 0.5, down)

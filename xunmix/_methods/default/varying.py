@@ -10,8 +10,8 @@ from xunmix._methods.default.view import View
 
 _CANDIDATES = 12
 _SPARE_CANDIDATES = 4
-_COUNTING_PIXELS = 12_000
-_RANKING_PIXELS = 4000
+_COUNTING_PIXELS = 6000
+_RANKING_PIXELS = 2500
 _PROMISING = 1.05
 _QUICK_ROUNDS, _ROUNDS, _FINAL_ROUNDS = 3, 10, 40
 # Shares that sum to one are kept unless they make the misfit this many times worse.
@@ -81,8 +81,8 @@ def _best_sets(reduced: Reduced, candidates: np.ndarray) -> list[np.ndarray]:
     likely = len(candidates) - _SPARE_CANDIDATES
 
     def settled(spectra: np.ndarray) -> np.ndarray:
-        rounds = _ROUNDS if len(spectra) <= likely else _QUICK_ROUNDS
-        return purify(reduced, spectra, rounds) @ reduced.points
+        pixels, rounds = (reduced, _ROUNDS) if len(spectra) <= likely else (ranking, _QUICK_ROUNDS)
+        return purify(pixels, spectra, rounds) @ pixels.points
 
     sets = [settled(candidates)]
     while len(sets[0]) > 2:
