@@ -3,6 +3,7 @@
 import os
 import threading
 import time
+from contextlib import suppress
 
 import cloudpickle
 import dask
@@ -108,11 +109,12 @@ def test_a_time_series_shares_its_endmembers(shape):
 @pytest.fixture(scope="module")
 def client():
     options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": "CRITICAL"}
-    with (
-        distributed.LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster,
-        distributed.Client(cluster, set_as_default=False) as client,
-    ):
+    cluster = distributed.LocalCluster(n_workers=2, threads_per_worker=1, **options)
+    with distributed.Client(cluster, set_as_default=False) as client:
         yield client
+    # Old releases of distributed wait for ever for a worker that was killed.
+    with suppress(TimeoutError):
+        cluster.close(timeout=30)
 
 
 @pytest.fixture(scope="module")
