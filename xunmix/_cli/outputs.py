@@ -12,11 +12,10 @@ from pathlib import Path
 from typing import Any
 
 from xunmix._cli.arguments import INPUT_FLAGS
-from xunmix._io.atomic import check_folder
-from xunmix._io.envi_header import find_pair
-from xunmix._io.origins import without_file_scheme
+from xunmix._files.envi_pairs import find_pair
+from xunmix._files.paths import check_folder, without_file_scheme
+from xunmix._files.suffixes import ENVI
 from xunmix._io.protection import is_own_output
-from xunmix._io.results.suffixes import ENVI
 
 _WITH_HEADERS = (*ENVI, ".sli", ".slb", ".lib", ".spec", ".raw", ".bil", ".bip", "")
 

@@ -14,7 +14,7 @@ import xunmix
 from xunmix import methods
 from xunmix._cli.arguments import flag
 from xunmix._cli.scene import open_spectra
-from xunmix._io.results.suffixes import RESULTS
+from xunmix._files.suffixes import RESULTS
 from xunmix._labelled.libraries.agreement import on_bands
 from xunmix._labelled.provenance import history
 from xunmix.methods import BLIND_METHODS

@@ -10,8 +10,8 @@ from xunmix._analysis.cover.naming import described_labels
 from xunmix._analysis.zones import as_zones
 from xunmix._cli.messages import one_line
 from xunmix._cli.recipe import plots_settings
-from xunmix._io import atomic
-from xunmix._io.text import write_table
+from xunmix._files import atomic
+from xunmix._files.tables import write_table
 from xunmix._progress import dask_progress
 from xunmix._viz import cover
 

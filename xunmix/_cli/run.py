@@ -16,9 +16,8 @@ from xunmix._cli.forecast import Forecast
 from xunmix._cli.info import sizes
 from xunmix._cli.recipe import Recipe
 from xunmix._cli.scene import count_pixels, open_bands, split_column
-from xunmix._io.libraries.writing import WRITTEN_SUFFIXES
-from xunmix._io.protection import recording_inputs
-from xunmix._io.results.suffixes import RESULTS, ZARR
+from xunmix._files.recording import recording_inputs
+from xunmix._files.suffixes import LIBRARIES, RESULTS, ZARR
 from xunmix._io.saving import output_files, save_maps
 
 
@@ -54,14 +53,14 @@ def _names_a_folder(options: Namespace) -> bool:
     if options.output.endswith(("/", os.sep)):
         return True
     several = options.more or glob.has_magic(options.scene)
-    is_folder = path.is_dir() and path.suffix.lower() not in (*RESULTS, *WRITTEN_SUFFIXES)
+    is_folder = path.is_dir() and path.suffix.lower() not in (*RESULTS, *LIBRARIES)
     return is_folder or bool(several and not path.suffix)
 
 
 def _prepare(recipe: Recipe, options: Namespace, output: Path) -> xr.DataArray:
     """Open the inputs, and find all that can be found wrong before the long work."""
     files = [*output_files(output, options.cog), *outputs.reports(options)]
-    if not recipe.gives_fractions and output.suffix.lower() in WRITTEN_SUFFIXES:
+    if not recipe.gives_fractions and output.suffix.lower() in LIBRARIES:
         raise ValueError(f"{recipe.name} gives maps. End the output's name in .nc or .tif.")
     scenes = [options.scene, *options.more]
     outputs.check_distinct(files)
@@ -102,7 +101,7 @@ def _open_one_scene(given: list[str], options: Namespace) -> xr.DataArray:
 
 
 def _report(result: xr.Dataset, cube: xr.DataArray, options: Namespace, output: Path) -> None:
-    if output.suffix.lower() not in WRITTEN_SUFFIXES:
+    if output.suffix.lower() not in LIBRARIES:
         # Reading the maps back, in the blocks they were written in, is quicker than solving again.
         result = xunmix.open_result(output, chunks={**result["abundances"].variable.chunksizes})
     with result:

@@ -9,8 +9,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from xunmix._files.envi_pairs import find_data
 from xunmix._io import limits
-from xunmix._io.envi_header import find_data
 
 # ENVI's lists have no quoting, and GDAL skips a field that holds a second "=".
 _SAFE = str.maketrans({",": ";", "{": "(", "}": ")", "=": "＝"})

@@ -15,6 +15,7 @@ from urllib.parse import unquote
 
 import numpy as np
 
+from xunmix._files.paths import without_file_scheme
 from xunmix._io import limits
 from xunmix._labelled.provenance import without_secrets
 
@@ -218,17 +219,6 @@ def _shared_stream(token: str) -> Stream:
     if token not in _streams:
         raise ValueError("An open file cannot be sent to a worker. Give its path or its URL.")
     return _streams[token]
-
-
-def without_file_scheme(name: str) -> str:
-    """The local path that a file:// URL names. Any other name is returned as it is."""
-    if not name.startswith("file://"):
-        return name
-    from urllib.request import url2pathname
-
-    path = name.removeprefix("file://").removeprefix("localhost")
-    # People also write a plain path after the scheme, without escaping it.
-    return path if os.path.exists(path) else url2pathname(path)  # noqa: PTH110
 
 
 def origin_of(given: Any) -> Path | Remote | Stream:

@@ -1,12 +1,13 @@
 """Refusing to save over an input, or over a file that xunmix did not write."""
 
 import csv
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from pathlib import Path
 
+from xunmix._files.envi_pairs import find_header
+from xunmix._files.recording import note_input
+from xunmix._files.suffixes import ENVI
 from xunmix._io import envi_header
-from xunmix._io.results.suffixes import ENVI
 
 _LIBRARY_FIELDS = {
     *("samples", "lines", "bands", "file type", "data type", "header offset", "interleave"),
@@ -19,26 +20,10 @@ _LONGEST_ROW_BYTES = 2**22
 _Version = tuple[int, int, int]
 _libraries_read: set[_Version] = set()
 _libraries_written: set[_Version] = set()
-_records: list[set[Path]] = []
 
 
 class ProtectedFileError(FileExistsError, ValueError):
     """The path is both taken and a wrong argument."""
-
-
-@contextmanager
-def recording_inputs() -> Iterator[set[Path]]:
-    """Collect the files that are read inside, which only the readers know."""
-    _records.append(set())
-    try:
-        yield _records[-1]
-    finally:
-        _records.pop()
-
-
-def note_input(path: Path) -> None:
-    for record in _records:
-        record.add(path)
 
 
 def note_library(path: Path, *, from_result: bool = False) -> None:
@@ -106,7 +91,7 @@ def _is_own_band_heading(heading: str) -> bool:
 
 
 def _has_own_header(path: Path) -> bool:
-    header_path = path if path.suffix.lower() == ".hdr" else envi_header.find_header(path)
+    header_path = path if path.suffix.lower() == ".hdr" else find_header(path)
     if header_path is None:
         return False
     header = envi_header.read_header(header_path, quiet=True)

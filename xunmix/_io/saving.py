@@ -6,13 +6,15 @@ from pathlib import Path
 
 import xarray as xr
 
-from xunmix._io import atomic, protection
-from xunmix._io.envi_header import find_data
+from xunmix._files import atomic
+from xunmix._files.envi_pairs import find_data
+from xunmix._files.paths import as_path, check_folder
+from xunmix._files.suffixes import ENVI, ENVI_DATA, GEOTIFF, LIBRARIES, NETCDF, RESULTS, ZARR
+from xunmix._io import protection
 from xunmix._io.envi_writing import header_for
 from xunmix._io.libraries import writing as libraries
 from xunmix._io.results import placing, rasters, stores
 from xunmix._io.results.portable import portable
-from xunmix._io.results.suffixes import ENVI, ENVI_DATA, GEOTIFF, NETCDF, RESULTS, ZARR
 
 _ZARR_MARKS = ("zarr.json", ".zgroup", ".zarray")
 
@@ -22,7 +24,7 @@ def save(result: xr.Dataset, path: str | os.PathLike[str], *, overwrite: bool, c
     targets, suffix = output_files(path, cog), Path(path).suffix.lower()
     if not overwrite:
         protection.check_replaceable(targets)
-    if suffix in libraries.WRITTEN_SUFFIXES:
+    if suffix in LIBRARIES:
         libraries.save_library(result["endmembers"], path, overwrite=True)
         protection.note_library(targets[0], from_result=True)
     else:
@@ -50,18 +52,18 @@ def save_maps(maps: xr.Dataset, path: str | os.PathLike[str], cog: bool = False)
 
 def output_files(path: str | os.PathLike[str], cog: bool = False) -> list[Path]:
     """The files, or the Zarr folder, that saving to `path` would write. Data come first."""
-    path = atomic.as_path(path)
+    path = as_path(path)
     suffix = path.suffix.lower()
     if cog and suffix not in GEOTIFF:
         raise ValueError(f"cog=True is for GeoTIFF. End the name {path.name!r} in .tif instead.")
-    if suffix in libraries.WRITTEN_SUFFIXES:
+    if suffix in LIBRARIES:
         return libraries.output_files(path)
     if suffix not in RESULTS:
         raise ValueError(
             f"The suffix of {path.name!r} names no known format. Use .nc (netCDF), .zarr, .tif "
             "(GeoTIFF), .img or .hdr (ENVI), or .csv or .sli for the endmembers alone."
         )
-    atomic.check_folder(path)
+    check_folder(path)
     files = [path]
     if suffix in ENVI:
         files = [_data_for(path), path] if suffix == ".hdr" else [path, header_for(path)]

@@ -5,10 +5,8 @@ import os
 import re
 from pathlib import Path
 
-import pandas as pd
-
 from xunmix._errors import warn
-from xunmix._io import atomic, limits
+from xunmix._io import limits
 
 # UTF-32's little-endian mark starts with UTF-16's, so it comes first.
 _MARKS = (
@@ -127,13 +125,3 @@ def _other_script(raw: bytes) -> str:
     words = b" ".join(field for field in fields if not field.isascii())[:_SAMPLE_BYTES]
     best = from_bytes(words, cp_isolation=[*_NON_LATIN_PAGES, "cp1252"]).best()
     return best.encoding if best else "cp1252"
-
-
-def write_table(table: pd.DataFrame, path: Path) -> None:
-    """A CSV in which a spreadsheet takes no name for a formula."""
-    texts = table.select_dtypes(exclude=["number", "datetime"]).astype(str)
-    table = table.assign(**texts.replace(r"^(?=\s*[=+\-@])", "'", regex=True))
-    # Excel reads UTF-8 only if it is marked.
-    plain = all(map(str.isascii, texts.to_numpy().ravel()))
-    with atomic.replacing([path]) as (staged,):
-        table.to_csv(staged, index=False, encoding="utf-8" if plain else "utf-8-sig")

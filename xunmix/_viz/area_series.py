@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from xunmix._io import atomic
+from xunmix._files import atomic
 from xunmix._viz import style
 
 MARK = "Areas of many scenes, by xunmix"

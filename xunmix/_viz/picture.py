@@ -5,7 +5,8 @@ from typing import Any
 
 import xarray as xr
 
-from xunmix._io import atomic
+from xunmix._files import atomic
+from xunmix._files.paths import check_folder
 from xunmix._viz.figure import figure
 
 _SUFFIXES = (".png", ".jpg", ".jpeg", ".pdf", ".svg")
@@ -17,7 +18,7 @@ def check_picture_path(path: Path) -> None:
             f"{path.name!r} does not end in the suffix of a picture format. Use "
             f"{', '.join(_SUFFIXES)}."
         )
-    atomic.check_folder(path)
+    check_folder(path)
 
 
 def save_picture(

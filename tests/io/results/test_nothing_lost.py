@@ -11,7 +11,7 @@ import pytest
 import xarray as xr
 
 import xunmix
-from xunmix._io import atomic
+from xunmix._files import atomic
 
 FORMATS = [".nc", ".zarr", ".tif", ".img"]
 posix = pytest.mark.skipif(os.name != "posix", reason="needs signals, links and file size limits")

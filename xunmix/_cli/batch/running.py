@@ -19,8 +19,8 @@ from xunmix._cli.cluster import cluster
 from xunmix._cli.forecast import Forecast
 from xunmix._cli.recipe import Recipe, open_model
 from xunmix._cli.scene import count_pixels, split_column
+from xunmix._files.recording import recording_inputs
 from xunmix._io.cubes.series import split_scenes
-from xunmix._io.protection import recording_inputs
 from xunmix._io.saving import output_files, save_maps
 
 _MOST_HELD_BYTES = 300_000_000

@@ -12,7 +12,7 @@ from xunmix._analysis.zones import as_zones
 from xunmix._cli.messages import describe
 from xunmix._cli.report import measure, report_errors
 from xunmix._errors import warn
-from xunmix._io.text import write_table
+from xunmix._files.tables import write_table
 from xunmix._progress import dask_progress
 from xunmix._viz import cover
 

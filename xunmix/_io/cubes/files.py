@@ -17,7 +17,8 @@ from pathlib import Path, PurePath, PurePosixPath
 from typing import Any, NamedTuple
 from xml.etree import ElementTree
 
-from xunmix._io import limits, protection
+from xunmix._files.recording import note_input
+from xunmix._io import limits
 from xunmix._io.cubes import inflate
 from xunmix._io.origins import FetchError, Remote, Stream, lost
 
@@ -151,7 +152,7 @@ class File:
         if self.member is None:
             if not self.on_disk:
                 return self.path.open()
-            protection.note_input(self.path)
+            note_input(self.path)
             return io.FileIO(self.path)
         _, offset, method, crc, step = self.member
         if method == _TAR:
@@ -210,7 +211,7 @@ class File:
             )
         if not self.on_disk:
             raise ValueError(f"{self} can only be read from disk. Download it, and give its path.")
-        protection.note_input(self.path)
+        note_input(self.path)
         return self.path
 
     def siblings(self) -> list["File"]:

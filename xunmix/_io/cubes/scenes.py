@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from xunmix._io import envi_header
+from xunmix._files.envi_pairs import find_header
 from xunmix._io.cubes import dates, detect, files
 from xunmix._io.cubes.files import File
 from xunmix._io.cubes.formats import band_files
@@ -75,7 +75,7 @@ def _without_side_files(entries: list[Any]) -> list[Any]:
     local = {Path(entry) for entry in entries if _is_local(entry)}
     with_bands = {(path.parent, _day(path.name)) for path in local if _RASTER.fullmatch(path.name)}
     data = (path for path in local if path.suffix.lower() != ".hdr" and path.is_file())
-    headers = {envi_header.find_header(path) for path in data}
+    headers = {find_header(path) for path in data}
 
     def is_side_file(path: Path) -> bool:
         if _METADATA.fullmatch(path.name):

@@ -7,6 +7,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from xunmix._files.envi_pairs import find_pair
 from xunmix._io import envi_header, envi_writing, limits, matfile, protection, text
 from xunmix._io.libraries.options import Options, check_size, numbered
 from xunmix._io.tables import cells
@@ -18,7 +19,7 @@ _Sized = TypeVar("_Sized", bound=Sized)
 
 
 def read_envi(path: Path, options: Options) -> Spectra:
-    header_path, data = envi_header.find_pair(path)
+    header_path, data = find_pair(path)
     header = envi_header.read_header(header_path, encoding=options.encoding)
     count, n_bands, depth = (header.integer(key) for key in ("lines", "samples", "bands"))
     if count == n_bands == 1:  # One pixel, as Resonon saves a spectrum.

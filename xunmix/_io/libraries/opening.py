@@ -9,7 +9,8 @@ from typing import IO, Literal
 import xarray as xr
 
 from xunmix._errors import warn
-from xunmix._io import envi_header, protection
+from xunmix._files.envi_pairs import find_header
+from xunmix._io import protection
 from xunmix._io.libraries import binary, plain_text, sources, spectrometers, tables
 from xunmix._io.libraries.joining import join
 from xunmix._io.libraries.options import Options, check_size
@@ -166,6 +167,6 @@ def _read(path: Path, options: Options) -> list[Spectra]:
         return [binary.read_matlab(path, options)]
     if spectrometers.is_asd(path):
         return [spectrometers.read_asd(path)]
-    if suffix not in (*sources.TEXT, *sources.EXCEL, ".geojson") and envi_header.find_header(path):
+    if suffix not in (*sources.TEXT, *sources.EXCEL, ".geojson") and find_header(path):
         return [binary.read_envi(path, options)]
     return plain_text.read_text_file(path, options)

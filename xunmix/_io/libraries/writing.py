@@ -6,13 +6,14 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from xunmix._io import atomic, envi_writing, protection
+from xunmix._files import atomic
+from xunmix._files.paths import as_path, check_folder
+from xunmix._files.suffixes import LIBRARIES
+from xunmix._io import envi_writing, protection
 from xunmix._labelled.bands.axis import fwhm, name_sets, stated_wavelengths
 from xunmix._labelled.bands.names import is_band
 from xunmix._labelled.libraries.library import as_library
 from xunmix._types import FilePath, Spectra
-
-WRITTEN_SUFFIXES = (".csv", ".sli")
 
 
 def save_library(library: Spectra, path: FilePath, *, overwrite: bool = False) -> None:
@@ -49,7 +50,7 @@ def save_library(library: Spectra, path: FilePath, *, overwrite: bool = False) -
     ...     xunmix.open_library(f"{folder}/two.sli").shape
     (2, 3)
     """
-    targets, library = output_files(atomic.as_path(path)), as_library(library)
+    targets, library = output_files(as_path(path)), as_library(library)
     if not overwrite:
         protection.check_replaceable(targets, editing_library=True)
     with atomic.replacing(targets) as staged:
@@ -61,9 +62,9 @@ def save_library(library: Spectra, path: FilePath, *, overwrite: bool = False) -
 
 def output_files(path: Path) -> list[Path]:
     suffix = path.suffix.lower()
-    if suffix not in WRITTEN_SUFFIXES:
+    if suffix not in LIBRARIES:
         raise ValueError(f"The suffix of {path.name!r} names no library format. Use .csv or .sli.")
-    atomic.check_folder(path)
+    check_folder(path)
     if path.is_dir():
         raise IsADirectoryError(f"{path} is a folder. Choose another name.")
     return [path] if suffix == ".csv" else [path, envi_writing.header_for(path)]

@@ -5,10 +5,11 @@ from pathlib import Path
 
 import xarray as xr
 
-from xunmix._io.atomic import as_path, uninterrupted
-from xunmix._io.envi_header import find_pair
+from xunmix._files.atomic import uninterrupted
+from xunmix._files.envi_pairs import find_pair
+from xunmix._files.paths import as_path
+from xunmix._files.suffixes import ENVI, GEOTIFF
 from xunmix._io.results import placing, rasters, stores
-from xunmix._io.results.suffixes import ENVI, GEOTIFF
 from xunmix._labelled.result import check_result
 from xunmix._types import Chunks
 

@@ -12,8 +12,8 @@ import numpy as np
 import xarray as xr
 
 from xunmix._errors import warn
+from xunmix._files.suffixes import NETCDF, ZARR
 from xunmix._io.results.bands import located
-from xunmix._io.results.suffixes import NETCDF, ZARR
 from xunmix._labelled.cubes.dims import spatial_dims
 
 _UNDO = "xunmix_undo"

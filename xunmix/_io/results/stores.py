@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from xunmix._chunked.stream import stream
-from xunmix._io.atomic import uninterrupted
+from xunmix._files.atomic import uninterrupted
 
 _CF = "CF-1.11"
 _STORED_CHUNK_VALUES = 2**22

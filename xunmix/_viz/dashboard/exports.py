@@ -6,8 +6,9 @@ from typing import Any
 
 import xarray as xr
 
-from xunmix._io import atomic
-from xunmix._io.text import write_table
+from xunmix._files import atomic
+from xunmix._files.paths import check_folder
+from xunmix._files.tables import write_table
 from xunmix._viz import cover
 from xunmix._viz.dashboard.parts.picker import local_path
 from xunmix._viz.dashboard.polygons import DRAWN
@@ -52,7 +53,7 @@ def export(session: Session, kind: str, typed: str, view: View | None = None) ->
     for each in (path, path.with_suffix(".hdr")) if "ENVI" in kind else (path,):
         if each.exists():
             raise ValueError(f"{each} exists. Choose another name.")
-    atomic.check_folder(path)
+    check_folder(path)
     _write(session, kind, path, view or View())
     return path
 

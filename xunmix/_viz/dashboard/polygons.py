@@ -10,7 +10,7 @@ import xarray as xr
 
 from xunmix._analysis.zones import outlines
 from xunmix._errors import import_extra
-from xunmix._io import atomic
+from xunmix._files import atomic
 from xunmix._labelled.cubes.dims import spatial_dims
 from xunmix._labelled.cubes.georeference import find_crs, find_transform, latitude_longitude
 from xunmix._viz.canvas import ImageSlices

@@ -10,6 +10,7 @@ from xml.etree import ElementTree
 import numpy as np
 
 from xunmix._errors import warn
+from xunmix._files.envi_pairs import DATA_SUFFIXES, find_data, find_header
 from xunmix._io import envi_header, limits, text
 from xunmix._io.cubes import place
 from xunmix._io.cubes.files import File, damaged, reading
@@ -24,18 +25,18 @@ _AXES = {"bsq": ("band", "y", "x"), "bil": ("y", "band", "x"), "bip": ("y", "x",
 
 def header_beside(data: File) -> File | None:
     if data.on_disk:
-        path = envi_header.find_header(data.path)
+        path = find_header(data.path)
         return File.at(path) if path else None
     found = (data.near(f"{name}.hdr") for name in (data.name, data.name.rpartition(".")[0]))
     return next(filter(None, found), None)
 
 
 def data_beside(header: File) -> File:
-    suffixes = [end + gz for gz in ("", ".gz") for end in envi_header.DATA_SUFFIXES]
+    suffixes = [end + gz for gz in ("", ".gz") for end in DATA_SUFFIXES]
     beside = filter(None, (header.near(header.name[:-4] + suffix) for suffix in suffixes))
     try:
         if header.on_disk:
-            return File.at(envi_header.find_data(header.path))
+            return File.at(find_data(header.path))
         raise FileNotFoundError(
             f"{header} has no data file beside it. Put the header and its data file in the same "
             "folder."

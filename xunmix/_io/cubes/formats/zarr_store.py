@@ -5,7 +5,7 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 
-from xunmix._io import protection
+from xunmix._files.recording import note_input
 from xunmix._io.cubes.files import ZARR_METADATA, File, reading
 from xunmix._io.cubes.formats import netcdf
 from xunmix._io.cubes.image import Image
@@ -27,7 +27,7 @@ def read(store: File, *, variable: str | None = None, dims: Sequence[str] | None
         )
     target = store.path if store.on_disk else store.path.folder
     if store.on_disk:
-        protection.note_input(store.path)
+        note_input(store.path)
     image = netcdf.describe(store, target, "zarr", variable, dims, lambda name, array: None)
     stored = image.bands[-1].part.stored
     stored.read(tuple(slice(max(0, length - 1), length) for length in stored.shape))

@@ -13,20 +13,6 @@ from pathlib import Path
 _NO_ROOM = (errno.ENOSPC, errno.EFBIG, errno.EDQUOT)
 
 
-def as_path(given: object) -> Path:
-    if not isinstance(given, str | os.PathLike):
-        raise ValueError(f"A {type(given).__name__} is not a path. Give the name of a local file.")
-    return Path(given).expanduser()
-
-
-def check_folder(path: Path) -> None:
-    if not path.parent.is_dir():
-        raise FileNotFoundError(
-            f"The folder {path.parent} does not exist, so {path.name} cannot be written. "
-            "Create it, or choose another path."
-        )
-
-
 @contextmanager
 def uninterrupted() -> Iterator[None]:
     """Put off Ctrl-C until the end of a step that must not be left half done."""

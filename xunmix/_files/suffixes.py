@@ -1,4 +1,4 @@
-"""The suffixes that name each format of result."""
+"""The suffixes that name each format that xunmix writes."""
 
 NETCDF = (".nc", ".nc4", ".netcdf")
 ZARR = (".zarr",)
@@ -6,3 +6,5 @@ GEOTIFF = (".tif", ".tiff")
 ENVI_DATA = (".img", ".dat", ".bsq", ".envi")
 ENVI = (*ENVI_DATA, ".hdr")
 RESULTS = (*NETCDF, *ZARR, *GEOTIFF, *ENVI)
+LIBRARIES = (".csv", ".sli")
+"""These hold only the endmembers."""
