@@ -1,4 +1,4 @@
-"""The package's warning, and the error for an optional dependency that is absent."""
+"""The package's warning, and the errors that a caller may want to tell from others."""
 
 import importlib
 import inspect
@@ -27,6 +27,14 @@ class EmptySceneError(ValueError):
             "band. Check the mask (True means use the pixel) and the fill value, and drop any "
             "empty bands."
         )
+
+
+class NoPlotsError(ValueError):
+    """None of the field plots can be used with this scene."""
+
+
+class UnknownPixelSizeError(ValueError):
+    """The result does not say how large its pixels are, so an area needs `pixel_area`."""
 
 
 def warn(message: str) -> None:

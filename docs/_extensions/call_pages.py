@@ -85,7 +85,7 @@ def groups() -> list[Group]:
     on_cube = [call for call in methods if call.title.startswith("cube")]
     on_result = [call for call in methods if call not in on_cube]
     forms = "Each of these is also a function of ``xunmix.methods``, which takes the {} first."
-    files = "These functions open and save files, and prepare spectra."
+    files = "These functions open, join and save files, and prepare spectra."
     datasets, simulate = xunmix.datasets, xunmix.simulate
     return [
         Group("cube", "Methods of a cube", forms.format("cube"), on_cube),

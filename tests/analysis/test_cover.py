@@ -7,7 +7,7 @@ import xarray as xr
 
 import xunmix
 from xunmix._analysis.cover import trained
-from xunmix._analysis.cover.naming import described_labels, looks_like, rank_classes
+from xunmix._viz.looks import described_labels
 
 GREEN, DRY = "green vegetation", "dry vegetation"
 LANDSAT = [482, 561, 655, 865, 1609, 2201]
@@ -39,6 +39,7 @@ def as_result(spectra):
         .rename(pixel="endmember")
         .assign_coords(endmember=labels)
         .to_dataset(name="endmembers")
+        .assign(abundances=(("endmember", "pixel"), np.eye(len(spectra))))
     )
 
 
@@ -194,6 +195,11 @@ def test_a_time_series_with_gaps(cube):
     assert_same(*(result.abundances.isel(time=i, y=slice(21, None)) for i in (0, 1)))
 
 
+def looks_like(result):
+    named = result.unmix.identify()
+    return np.where(named.identified, named.match, None).tolist()
+
+
 def test_endmembers_are_described_by_their_broad_class():
     result = as_result([*SURFACES.values(), SNOW, CLOUD])
     assert looks_like(result) == [*SURFACES, "snow", "cloud"]
@@ -205,8 +211,7 @@ def test_endmembers_are_described_by_their_broad_class():
 def test_in_radiance_only_plants_and_water_are_named():
     result = as_result((np.array([*SURFACES.values(), CLOUD]) + HAZE) * SUNLIGHT)
     with pytest.warns(xunmix.XunmixWarning, match="not reflectance"):
-        rank_classes(result)
-    assert looks_like(result) == [GREEN, None, None, None, "water", None]
+        assert looks_like(result) == [GREEN, None, None, None, "water", None]
 
 
 def test_describing_never_fails():

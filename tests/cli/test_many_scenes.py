@@ -240,7 +240,7 @@ def test_the_history_of_a_joint_fit_names_its_scenes_and_its_mask(method):
     plots = {"x": 500_015 + 30 * np.arange(30), "y": 3_999_985, "soil": soil, "grass": 1 - soil}
     pd.DataFrame(plots).to_csv("plots.csv", index=False)
     run(f"b_20210601.tif second.tif -o out/ --mask field.tif {method}")
-    pooled, fitted, applied = xunmix.open_result("out/second.nc").history.split("\n")
-    assert "mask='field.tif'" in pooled and "mask='field.tif'" in applied
-    assert "b_20210601.tif" in fitted and "second.tif" in fitted
+    *fitting, applied = xunmix.open_result("out/second.nc").history.split("\n")
+    assert "mask='field.tif'" in fitting[0] and "mask='field.tif'" in applied
+    assert "b_20210601.tif" in fitting[-1] and "second.tif" in fitting[-1]
     assert "second.tif" in applied and "b_20210601.tif" not in applied

@@ -81,7 +81,7 @@ def test_colours_follow_names_and_spectra(data):
 def test_cloud_is_no_soil_and_plants_are_known_in_radiance(spectra, expected):
     bands = {"wavelength": ("band", [480, 560, 655, 865])}
     endmembers = xr.DataArray(spectra, bands, ("endmember", "band"))
-    assert looks(endmembers.to_dataset(name="endmembers")) == expected.split()
+    assert looks(endmembers.unmix.abundances(endmembers.values)) == expected.split()
 
 
 @pytest.mark.parametrize(

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from xunmix._analysis.ground import WGS84, area_from_equator, gaps, quadrangle_areas, swath_areas
+from xunmix._errors import UnknownPixelSizeError
 from xunmix._labelled.cubes.dims import in_same_order, spatial_dims
 from xunmix._labelled.regions.regions import numbered_grid
 
@@ -16,10 +17,6 @@ _NODES = 129
 _BLOCK = 1024
 # More lines than one scan of any whisk-broom sensor overlaps the next by.
 _HALO = 48
-
-
-class UnknownPixelSizeError(ValueError):
-    """The result does not say how large its pixels are."""
 
 
 def given_areas(pixel_area: Any, maps: xr.DataArray, space: tuple) -> xr.Variable:

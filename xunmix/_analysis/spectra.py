@@ -1,5 +1,6 @@
 """A library from the pixels of regions."""
 
+from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
@@ -15,15 +16,41 @@ from xunmix._errors import warn
 from xunmix._io.places import with_table_read
 from xunmix._labelled.cubes.scene import Scene, as_scene
 from xunmix._labelled.libraries.library import unique_labels
+from xunmix._labelled.pooling import comparable
 from xunmix._labelled.regions.features import is_vector
 from xunmix._labelled.regions.regions import as_regions
 from xunmix._progress import dask_progress
 from xunmix._types import Cube, Mask, Places
 
 
-def spectra(cube: Cube, regions: Places, *, column: str | None, mask: Mask) -> xr.DataArray:
+def spectra(
+    cube: Cube | Sequence[Cube], regions: Places, *, column: str | None, mask: Mask
+) -> xr.DataArray:
     """The work of `xunmix.methods.spectra`, which describes it."""
-    scene = as_scene(cube, mask)
+    if isinstance(cube, Cube):
+        return _of_scene(as_scene(cube, mask), regions, column)
+    found, errors = [], []
+    for each in comparable(cube, mask):
+        try:
+            found.append(_of_scene(as_scene(each), regions, column))
+        except ValueError as error:  # The regions need not lie in every scene.
+            errors.append(error)
+    if not found:
+        raise errors[0]
+    return _averaged(found)
+
+
+def _averaged(libraries: list[xr.DataArray]) -> xr.DataArray:
+    """The mean spectrum of each region, over its pixels in all the scenes."""
+    every = xr.concat(libraries, "endmember", coords="minimal", compat="override", join="override")
+    means = every.drop_duplicates("endmember")
+    parts = [every[every["endmember"].values == label] for label in means["endmember"].values]
+    values = [part.weighted(part["pixels"]).mean("endmember").values for part in parts]
+    pixels = [int(part["pixels"].sum()) for part in parts]
+    return means.copy(data=values).assign_coords(pixels=("endmember", pixels))
+
+
+def _of_scene(scene: Scene, regions: Places, column: str | None) -> xr.DataArray:
     regions, sizes = with_table_read(regions), scene.cube.shape[-2:]
     if isinstance(regions, list | tuple) and not is_vector(regions) and np.shape(regions) != sizes:
         regions = {f"point {i}": point for i, point in enumerate(np.reshape(regions, (-1, 2)), 1)}

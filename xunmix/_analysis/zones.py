@@ -11,6 +11,7 @@ from xunmix._analysis.ground import polygon_areas
 from xunmix._chunked.runs import Runs
 from xunmix._io.places import with_table_read
 from xunmix._labelled.cubes.dims import Labelled
+from xunmix._labelled.cubes.validation import cube_or_result
 from xunmix._labelled.regions.features import Features, is_vector
 from xunmix._labelled.regions.naming import check_column, zone_names
 from xunmix._labelled.regions.regions import (
@@ -20,7 +21,7 @@ from xunmix._labelled.regions.regions import (
     locate,
     require_pixels,
 )
-from xunmix._types import Places
+from xunmix._types import Cube, Places
 
 # A swath's pixels tile the ground only about this well.
 _SAME_AREA = 0.002
@@ -74,14 +75,33 @@ def as_zones(
     return Zones(names, runs, sizes, features)
 
 
-def outlines(given: Places, scene: Labelled) -> list[np.ndarray]:
-    """Each ring of the features as (corner, 2) rows and columns, with whole numbers at centres."""
-    what = "The file"
-    features, layout = features_for(with_table_read(given), scene, what), layout_of(scene, what)
-    parts, owners, _ = layout.place(features.geometries, features.crs)
-    runs = layout.runs(parts, owners, partly=True)
+def locate_zones(cube: Cube, zones: Places, *, column: str | None, outlines: bool) -> pd.DataFrame:
+    """The work of `xunmix.methods.locate_zones`, which describes it."""
+    scene, given, what = cube_or_result(cube), with_table_read(zones), "zones"
+    if not is_vector(given):
+        if outlines:
+            raise ValueError("Only polygons and points have outlines. Give a file of those.")
+        labels = label_regions(given, scene, what, column)
+        return _as_table(labels.names, labels.runs)
+    features = features_for(given, scene, what)
+    check_column(features.table, column, what)
+    runs, _ = locate(features, scene, what, partly=True)
     require_pixels(runs, what)
-    return layout.outlines(parts[np.isin(owners, runs.region)])
+    table = _as_table(zone_names(features.table, column), runs)
+    return table.assign(outlines=_outlines(features, table.index, scene)) if outlines else table
+
+
+def _as_table(names: list[Any], runs: Runs) -> pd.DataFrame:
+    pixels, (rows, columns) = runs.sizes(len(names)), runs.centres(len(names)).T
+    table = pd.DataFrame({"zone": names, "pixels": pixels, "row": rows, "column": columns})
+    return table[pixels > 0]
+
+
+def _outlines(features: Features, numbers: pd.Index, scene: Labelled) -> pd.Series:
+    """The rings of the features at these positions."""
+    layout = layout_of(scene, "zones")
+    parts, owners, _ = layout.place(features.geometries, features.crs)
+    return pd.Series({number: layout.outlines(parts[owners == number]) for number in numbers})
 
 
 def _joined(names: list[Any], features: Features) -> tuple[list[Any], Features]:

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NoReturn
 
-from xunmix._version import __version__
+from xunmix import __version__
 from xunmix.methods import METHOD_GROUPS
 
 OPENING: dict[str, dict[str, Any]] = {

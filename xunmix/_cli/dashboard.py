@@ -10,7 +10,6 @@ import xarray as xr
 
 import xunmix
 from xunmix._cli.scene import open_scene, select_bands
-from xunmix._labelled.cubes.dims import band_dim
 from xunmix._viz.dashboard.parts.picker import local_path
 from xunmix._viz.dashboard.server import Workspace, serve
 
@@ -40,6 +39,7 @@ def dashboard(options: Namespace) -> None:
 
 def _outside(cube: xr.DataArray, ranges: list[tuple[float, float]], in_nm: bool) -> frozenset[int]:
     """The positions of the bands that ``--bands`` does not keep."""
-    positions = np.arange(cube.sizes[band_dim(cube)])
-    kept = select_bands(cube.assign_coords(position=(band_dim(cube), positions)), ranges, in_nm)
+    band = cube.unmix.describe().band_dim
+    positions = np.arange(cube.sizes[band])
+    kept = select_bands(cube.assign_coords(position=(band, positions)), ranges, in_nm)
     return frozenset(np.setdiff1d(positions, kept["position"]).tolist())

@@ -11,7 +11,6 @@ import xarray as xr
 
 from xunmix._cli.messages import print_message
 from xunmix._cli.recipe import Recipe
-from xunmix._labelled.cubes.dims import band_dim
 from xunmix._progress import reporting_pace
 from xunmix.methods import BLIND_METHODS
 
@@ -60,7 +59,7 @@ class Forecast:
 def _seconds_a_pixel(result: xr.Dataset) -> float:
     """On mixtures of the result's endmembers, so that nothing has to be read."""
     spectra = result["endmembers"].transpose("endmember", ...)
-    band, rng = band_dim(spectra), np.random.default_rng(0)
+    band, rng = result.unmix.describe().band_dim, np.random.default_rng(0)
     coords = {name: c.variable for name, c in spectra.coords.items() if c.dims == (band,)}
     times = []
     for side in _TRIAL_SIDES:

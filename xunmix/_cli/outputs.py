@@ -11,13 +11,18 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+import xunmix
 from xunmix._cli.arguments import INPUT_FLAGS
 from xunmix._files.envi_pairs import find_pair
 from xunmix._files.paths import check_folder, without_file_scheme
 from xunmix._files.suffixes import ENVI
-from xunmix._io.protection import is_own_output
 
 _WITH_HEADERS = (*ENVI, ".sli", ".slb", ".lib", ".spec", ".raw", ".bil", ".bip", "")
+
+
+def files_for(result: Path, cog: bool = False) -> list[Path]:
+    """What saving would write. Whether it may replace them is for the other checks to say."""
+    return xunmix.check_output(result, overwrite=True, cog=cog)
 
 
 def reports(options: Namespace) -> list[Path]:
@@ -80,8 +85,16 @@ def check_no_input(
         in_product = any(output.resolve().is_relative_to(folder) for folder in products)
         # A reader may look into an earlier result that lies beside the scene's files.
         doubtful = _identity(output) in opened or (in_product and not is_report)
-        if _identity(output) in named or (doubtful and not is_own_output(output)):
+        if _identity(output) in named or (doubtful and not _is_own_output(output)):
             raise ValueError(f"{output} is an input, so it is not written. Choose another name.")
+
+
+def _is_own_output(path: Path) -> bool:
+    try:
+        xunmix.check_output(path)
+    except (OSError, ValueError):
+        return False
+    return True
 
 
 def _identity(path: Path) -> tuple[int, int] | Path:

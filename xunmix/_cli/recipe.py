@@ -2,6 +2,7 @@
 
 import inspect
 import math
+import warnings
 from argparse import Namespace
 from collections.abc import Sequence
 from contextlib import suppress
@@ -15,8 +16,6 @@ from xunmix import methods
 from xunmix._cli.arguments import flag
 from xunmix._cli.scene import open_spectra
 from xunmix._files.suffixes import RESULTS
-from xunmix._labelled.libraries.agreement import on_bands
-from xunmix._labelled.provenance import history
 from xunmix.methods import BLIND_METHODS
 
 _LIBRARY_METHODS = ("mesma", "sunsal", "regression", "elmm")
@@ -75,9 +74,12 @@ class Recipe:
         library = open_spectra(path)
         return library.copy(data=library.values / (self.options.divide_spectra or 1))
 
-    def unmix(self, cube: xr.DataArray, mask: Any) -> xr.Dataset:
+    def unmix(self, cube: xr.DataArray | list[xr.DataArray], mask: Any) -> xr.Dataset:
+        """Only `calibrate` takes several cubes."""
         if self.library is not None:
-            on_bands(self.library, cube)  # If it cannot be matched, say so before the long work.
+            # If it cannot be matched, say so before the long work. Naming gives any warning.
+            with warnings.catch_warnings(action="ignore"):
+                xunmix.resample(self.library, cube[0] if isinstance(cube, list) else cube)
         if self.model is not None:
             return self._finished(self.model.unmix.apply(cube, mask=mask))
         arguments, settings = self._arguments()
@@ -86,16 +88,9 @@ class Recipe:
             return result.to_dataset(name="score")
         return self._finished(result)
 
-    def calibrate_on_all(
-        self, cubes: Sequence[xr.DataArray], provenance: dict[str, str]
-    ) -> xr.Dataset:
-        from xunmix._analysis.plots.calibrate import calibrate_scenes
-
-        masks = [None] * len(cubes)
-        result = calibrate_scenes(cubes, self.options.plots, masks, **self.settings)
-        given = {"cube": xr.DataArray(attrs=provenance), "reference": self.options.plots}
-        call = history("calibrate", given | self.settings, {})
-        return self._finished(result.assign_attrs(history=call))
+    def save(self, result: xr.Dataset, path: Path, overwrite: bool) -> None:
+        save = methods.save if self.gives_fractions else xunmix.save_maps
+        save(result, path, overwrite=overwrite, cog=self.options.cog)
 
     def _arguments(self) -> tuple[Sequence[Any], dict[str, Any]]:
         if self.name == "absorption":

@@ -6,14 +6,13 @@ from collections.abc import Sequence
 
 import xarray as xr
 
-from xunmix._analysis.cover.naming import described_labels
-from xunmix._analysis.zones import as_zones
 from xunmix._cli.messages import one_line
 from xunmix._cli.recipe import plots_settings
 from xunmix._files import atomic
 from xunmix._files.tables import write_table
 from xunmix._progress import dask_progress
 from xunmix._viz import cover
+from xunmix._viz.looks import described_labels
 
 _MOST_ROWS = 30
 _MOST_ZONES = 10
@@ -30,7 +29,7 @@ def check_zones(cubes: Sequence[xr.DataArray], options: Namespace) -> None:
     """If the zones suit none of the scenes, say so before the long work."""
     for cube in cubes if options.zones else ():
         try:
-            as_zones(options.zones, cube, options.column)
+            cube.unmix.locate_zones(options.zones, column=options.column)
             return
         except ValueError:
             if cube is cubes[-1]:

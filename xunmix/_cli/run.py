@@ -13,12 +13,10 @@ import xunmix
 from xunmix._cli import outputs, report
 from xunmix._cli.cluster import cluster
 from xunmix._cli.forecast import Forecast
-from xunmix._cli.info import sizes
 from xunmix._cli.recipe import Recipe
 from xunmix._cli.scene import count_pixels, open_bands, split_column
 from xunmix._files.recording import recording_inputs
 from xunmix._files.suffixes import LIBRARIES, RESULTS, ZARR
-from xunmix._io.saving import output_files, save_maps
 
 
 def run(options: Namespace) -> None:
@@ -34,11 +32,9 @@ def run(options: Namespace) -> None:
     with cluster(options), Forecast().watching() as forecast:
         result = recipe.unmix(cube, options.mask)
         forecast.try_out(recipe, result, count_pixels(cube))
-        if recipe.gives_fractions:
-            result.unmix.save(output, overwrite=options.overwrite, cog=options.cog)
-        else:
-            save_maps(result, output, options.cog)
-    print(f"{options.scene}: {sizes(cube)}")
+        recipe.save(result, output, options.overwrite)
+    sizes = " × ".join(f"{size} {dim}" for dim, size in cube.sizes.items())
+    print(f"{options.scene}: {sizes}")
     if recipe.gives_fractions:
         print(textwrap.fill(report.summary(result, recipe.name), 100))
         _report(result, cube, options, output)
@@ -59,7 +55,7 @@ def _names_a_folder(options: Namespace) -> bool:
 
 def _prepare(recipe: Recipe, options: Namespace, output: Path) -> xr.DataArray:
     """Open the inputs, and find all that can be found wrong before the long work."""
-    files = [*output_files(output, options.cog), *outputs.reports(options)]
+    files = [*outputs.files_for(output, options.cog), *outputs.reports(options)]
     if not recipe.gives_fractions and output.suffix.lower() in LIBRARIES:
         raise ValueError(f"{recipe.name} gives maps. End the output's name in .nc or .tif.")
     scenes = [options.scene, *options.more]
@@ -84,20 +80,19 @@ def _open_one_scene(given: list[str], options: Namespace) -> xr.DataArray:
     """Several files are one scene if they are its bands."""
     if len(given) == 1 and not glob.has_magic(given[0]):
         return open_bands(given[0], options)
-    from xunmix._io.cubes.series import split_scenes
 
     try:
         if len(given) == 1:
             return open_bands(given[0], options)
     except ValueError:
-        if len(split_scenes(given)) < 2:
+        if len(xunmix.find_scenes(given)) < 2:
             raise
-    if len(scenes := split_scenes(given)) > 1:
+    if len(scenes := xunmix.find_scenes(given)) > 1:
         raise ValueError(
             f"These are {len(scenes)} scenes, and each gets a result of its own. Give a folder "
             "for them, as in -o results/."
         )
-    return open_bands(scenes[0], options)
+    return open_bands(scenes[0].source, options)
 
 
 def _report(result: xr.Dataset, cube: xr.DataArray, options: Namespace, output: Path) -> None:

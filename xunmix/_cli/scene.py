@@ -9,8 +9,6 @@ import xarray as xr
 
 import xunmix
 from xunmix._cli.arguments import OPENING, flag
-from xunmix._labelled.bands.axis import wavelengths
-from xunmix._labelled.cubes.dims import band_dim
 
 _PUBLIC_LIBRARIES = ("usgs", "cuprite_minerals")
 
@@ -53,22 +51,20 @@ def open_bands(name: Any, options: Namespace) -> xr.DataArray:
 
 
 def count_pixels(cube: xr.DataArray) -> int:
-    return cube.size // cube.sizes[band_dim(cube)]
+    return cube.size // cube.sizes[cube.unmix.describe().band_dim]
 
 
 def split_column(options: Namespace, cube: xr.DataArray) -> str | None:
     """``--column`` may be in the zones, the regions or both. Give the regions', keep the zones'."""
-    from xunmix._analysis.zones import as_zones
-    from xunmix._labelled.regions.regions import as_regions
 
     if not ((column := options.column) and options.zones and options.regions):
         return column
     try:
-        as_regions(options.regions, cube, "--regions", column)
+        cube.unmix.locate_zones(options.regions, column=column)
     except ValueError:
         return None
     try:
-        as_zones(options.zones, cube, column)
+        cube.unmix.locate_zones(options.zones, column=column)
     except ValueError:
         options.column = None
     return column
@@ -78,15 +74,11 @@ def select_bands(
     cube: xr.DataArray, ranges: list[tuple[float, float]], in_nm: bool
 ) -> xr.DataArray:
     """By wavelength, or else by the bands' numbers; bands with names are counted from 1."""
-    band = band_dim(cube)
-    numbered = band in cube.coords and cube[band].dtype.kind in "iu"
-    axis = (
-        wavelengths(cube)
-        if in_nm
-        else cube[band].values
-        if numbered
-        else np.arange(1, cube.sizes[band] + 1)
-    )
+    described = cube.unmix.describe()
+    band, axis = described.band_dim, described.wavelengths
+    if not in_nm:
+        numbered = band in cube.coords and cube[band].dtype.kind in "iu"
+        axis = cube[band].values if numbered else np.arange(1, cube.sizes[band] + 1)
     if axis is None:
         raise ValueError(
             "The scene has no wavelengths. Give --bands as numbers, such as 1-100,120."

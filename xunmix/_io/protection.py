@@ -16,6 +16,8 @@ _LIBRARY_FIELDS = {
 }
 """All that `save_library` may write in an ENVI header."""
 _LONGEST_ROW_BYTES = 2**22
+MAPS_MARK = "xunmix_maps"
+"""The attribute by which a file of `save_maps` is known."""
 
 _Version = tuple[int, int, int]
 _libraries_read: set[_Version] = set()
@@ -46,7 +48,7 @@ def check_replaceable(targets: list[Path], *, editing_library: bool = False) -> 
     if any(_version(path) in _libraries_read - _libraries_written for path in existing):
         kept = [] if editing_library else existing
     else:
-        kept = [path for path in existing if not (_is_empty(path) or is_own_output(path))]
+        kept = [path for path in existing if not (_is_empty(path) or _is_own_output(path))]
     if kept:
         raise ProtectedFileError(
             f"{kept[0]} is an input, or another file that is not an earlier result, so it is not "
@@ -58,13 +60,13 @@ def _is_empty(path: Path) -> bool:
     return not any(path.iterdir()) if path.is_dir() else not path.stat().st_size
 
 
-def is_own_output(path: Path) -> bool:
-    """Whether `save` or `save_library` wrote the file."""
+def _is_own_output(path: Path) -> bool:
+    """Whether `save`, `save_maps` or `save_library` wrote the file."""
     suffix = path.suffix.lower()
     with suppress(OSError, ValueError, csv.Error):
         if suffix == ".csv":
             return _is_own_table(path)
-        return _has_own_header(path) if suffix in (*ENVI, ".sli") else is_result(path)
+        return _is_own_envi_file(path) if suffix in (*ENVI, ".sli") else _holds_only_maps(path)
     return False
 
 
@@ -90,24 +92,27 @@ def _is_own_band_heading(heading: str) -> bool:
         return is_band(heading)
 
 
-def _has_own_header(path: Path) -> bool:
+def _is_own_envi_file(path: Path) -> bool:
     header_path = path if path.suffix.lower() == ".hdr" else find_header(path)
     if header_path is None:
         return False
     header = envi_header.read_header(header_path, quiet=True)
     if header.is_library:
         return header.text("data type") == "5" and header.fields.keys() <= _LIBRARY_FIELDS
-    return "xunmix result" in header
+    return _holds_only_maps(path)
 
 
-def is_result(path: Path) -> bool:
-    """A scene that is stored with its true abundances is not one."""
-    from xunmix._io.results.opening import open_result
-    from xunmix._labelled.cubes.dims import band_dim, spatial_dims
+def _holds_only_maps(path: Path) -> bool:
+    """A scene that is stored with its true abundances, or with maps of it, holds more."""
+    from xunmix._io.results.bands import located
+    from xunmix._io.results.opening import open_maps
+    from xunmix._labelled.cubes.dims import band_dim, has_bands, spatial_dims
+    from xunmix._labelled.result import check_result
 
-    try:
-        with open_result(path, chunks={}) as result:
-            of_a_cube = {band_dim(result), *spatial_dims(result)}
-            return not any(of_a_cube <= set(array.dims) for array in result.data_vars.values())
-    except (OSError, ValueError):
-        return False
+    with open_maps(path) as saved:
+        if not (MAPS_MARK in saved.attrs and saved.data_vars):
+            check_result(saved)
+        if not has_bands(saved):
+            return True
+        of_a_cube = {band_dim(saved), *spatial_dims(located(saved))}
+        return not any(of_a_cube <= set(array.dims) for array in saved.data_vars.values())

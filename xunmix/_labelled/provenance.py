@@ -48,12 +48,21 @@ def name_files(given: object) -> str:
     return _printable(without_secrets(os.fsdecode(given)))
 
 
-def source_of(array: xr.DataArray | xr.Dataset) -> str:
-    """The files that xarray, rioxarray or `open_cube` read this from, if that is known."""
+def source_of(given: object) -> str:
+    """The files that xarray, rioxarray or `open_cube` read a cube or cubes from, if known."""
+    return name_files([_files_of(array) for array in _arrays_in([given])])
+
+
+def _arrays_in(arguments: Iterable[object]) -> list[Cube]:
+    lists = (each if isinstance(each, list | tuple) else [each] for each in arguments)
+    return [item for items in lists for item in items if isinstance(item, Cube)]
+
+
+def _files_of(array: Cube) -> str:
     named = name_files(array.encoding.get("source")) or name_files(array.attrs.get(SOURCE))
     if named or isinstance(array, xr.DataArray):
         return named
-    return name_files([source_of(band) for band in array.data_vars.values()])
+    return source_of(list(array.data_vars.values()))
 
 
 def history(method: str, arguments: Mapping[str, object], defaults: Mapping[str, object]) -> str:
@@ -73,9 +82,8 @@ def history(method: str, arguments: Mapping[str, object], defaults: Mapping[str,
 
 def _earlier_lines(arguments: Iterable[object]) -> list[str]:
     lines: list[str] = []
-    for argument in arguments:
-        text = argument.attrs.get("history") if isinstance(argument, Cube) else None
-        if isinstance(text, str):
+    for array in _arrays_in(arguments):
+        if isinstance(text := array.attrs.get("history"), str):
             cleaned = [_printable(_ADDRESS.sub(_clean_match, line)) for line in text.splitlines()]
             lines += [line for line in cleaned if line and line not in lines]
     return lines
@@ -87,7 +95,7 @@ def _clean_match(address: re.Match[str]) -> str:
 
 def _describe_input(name: str, value: object) -> str:
     # A result has its own history, which is the same whether or not it was saved on the way.
-    source = source_of(value) if name == "cube" and isinstance(value, Cube) else ""
+    source = source_of(value) if name == "cube" else ""
     return f"<{name} from {source}>" if source else f"<{name}>"
 
 

@@ -7,7 +7,7 @@ from typing import TypeVar
 import numpy as np
 import xarray as xr
 
-from xunmix._labelled.cubes.dims import Labelled, spatial_dims
+from xunmix.methods import describe
 
 SCREEN_PIXELS = 600
 
@@ -49,8 +49,8 @@ class Canvas:
     first_row_on_top: bool
 
     @classmethod
-    def of(cls, labelled: Labelled) -> "Canvas":
-        dims = spatial_dims(labelled)
+    def of(cls, labelled: xr.DataArray | xr.Dataset) -> "Canvas":
+        dims = describe(labelled).spatial_dims
         if len(dims) != 2:
             raise ValueError("A table of spectra has no map to show. Give a cube with y and x.")
         rows, columns = (_map_axis(labelled, dim) for dim in dims)
@@ -103,7 +103,7 @@ class Canvas:
         return min(x), min(y), max(x), max(y)
 
 
-def _map_axis(labelled: Labelled, dim: Hashable) -> Axis | None:
+def _map_axis(labelled: xr.DataArray | xr.Dataset, dim: Hashable) -> Axis | None:
     """The axis in map coordinates, if the dimension has evenly spaced ones."""
     if (
         dim not in labelled.coords
@@ -127,7 +127,7 @@ def _map_axis(labelled: Labelled, dim: Hashable) -> Axis | None:
     )
 
 
-def _runs_north(labelled: Labelled, dims: tuple[Hashable, ...]) -> bool:
+def _runs_north(labelled: xr.DataArray | xr.Dataset, dims: tuple[Hashable, ...]) -> bool:
     for name in ("latitude", "lat"):
         if name in labelled.coords and dims[0] in labelled[name].dims:
             middle = {dim: labelled.sizes[dim] // 2 for dim in labelled[name].dims}

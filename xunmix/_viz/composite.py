@@ -5,8 +5,8 @@ from typing import get_args
 import numpy as np
 import xarray as xr
 
-from xunmix._labelled.bands.axis import wavelengths
 from xunmix._types import Stretch
+from xunmix.methods import describe
 
 STRETCHES: tuple[Stretch, ...] = get_args(Stretch)
 
@@ -36,7 +36,7 @@ def nearest_bands(centres: np.ndarray | None, wanted: tuple[float, ...]) -> tupl
 def presets(spectra: xr.DataArray, usable: np.ndarray) -> dict[str, tuple[int, ...]]:
     """The standard composites that the usable bands allow, or else three bands spread out."""
     usable = usable if usable.any() else ~usable
-    centres = wavelengths(spectra)
+    centres = describe(spectra).wavelengths
     centres = None if centres is None else np.where(usable, centres, np.nan)
     found = {name: bands for name, nm in PRESETS.items() if (bands := nearest_bands(centres, nm))}
     spread = np.flatnonzero(usable)[(usable.sum() * np.array([0.7, 0.4, 0.1])).astype(int)]

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xunmix._analysis.cells import UnknownPixelSizeError
+from xunmix import UnknownPixelSizeError
 
 _LEAST_KM2 = 0.01
 _COLUMNS = (

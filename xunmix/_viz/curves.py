@@ -6,7 +6,6 @@ import numpy as np
 import xarray as xr
 
 import xunmix
-from xunmix._labelled.bands.axis import wavelengths
 from xunmix._viz import style
 
 # Closer than this, as a part of the spectrum's peak, two lines would be drawn as one.
@@ -65,7 +64,7 @@ def match(result: xr.Dataset, i: int) -> Match:
     compared = np.isfinite(pair).all(axis=0)
     if "faulty_band" in result:
         compared &= ~result["faulty_band"].values.astype(bool)
-    centres = wavelengths(result["endmembers"])
+    centres = result.unmix.describe().wavelengths
     if "feature_start" in one and centres is not None and one["feature_start"].notnull():
         compared &= (centres >= float(one["feature_start"])) & (
             centres <= float(one["feature_stop"])

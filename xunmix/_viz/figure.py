@@ -11,11 +11,11 @@ from matplotlib.colors import ListedColormap, to_hex
 from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
 
-from xunmix._analysis.cover.naming import described_labels
 from xunmix._viz import composite, curves, graphs, layers, sheet, style
 from xunmix._viz.canvas import ImageSlices
 from xunmix._viz.ground import Ground
 from xunmix._viz.lettering import POINTS, Lettering, wrapped
+from xunmix._viz.looks import described_labels
 from xunmix._viz.sheet import Box
 
 _LEAST_WIDTH = 3.3

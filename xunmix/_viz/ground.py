@@ -5,13 +5,14 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from affine import Affine
 from matplotlib.axes import Axes
 from matplotlib.patheffects import withStroke
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 from pyproj import CRS, Geod, Transformer
 
-from xunmix._labelled.cubes.georeference import find_crs, find_transform, latitude_longitude
 from xunmix._viz.canvas import Canvas
+from xunmix.methods import describe
 
 _GRATICULE_POINTS = 40
 _HALO = [withStroke(linewidth=2.2, foreground="white")]
@@ -19,13 +20,15 @@ _HALO = [withStroke(linewidth=2.2, foreground="white")]
 
 @dataclass(frozen=True)
 class Ground:
-    result: xr.Dataset
     canvas: Canvas
     crs: CRS | None
+    grid: Affine | None
+    latitude_longitude: tuple[xr.DataArray, xr.DataArray] | None
 
     @classmethod
     def of(cls, result: xr.Dataset) -> "Ground":
-        return cls(result, Canvas.of(result), find_crs(result))
+        place = describe(result)
+        return cls(Canvas.of(result), place.crs, place.transform, place.latitude_longitude)
 
     @property
     def in_pixels(self) -> bool:
@@ -33,13 +36,12 @@ class Ground:
 
     def degrees(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray | None:
         """The (longitude and latitude, row, column) of these pixels, if that is known."""
-        grid = find_transform(self.result)
-        if self.crs is not None and self.crs.geodetic_crs is not None and grid is not None:
+        if self.crs is not None and self.crs.geodetic_crs is not None and self.grid is not None:
             across, down = np.meshgrid(columns + 0.5, rows + 0.5)
-            x, y = (a * across + b * down + c for a, b, c in (grid[:3], grid[3:6]))
+            x, y = (a * across + b * down + c for a, b, c in (self.grid[:3], self.grid[3:6]))
             to_degrees = Transformer.from_crs(self.crs, self.crs.geodetic_crs, always_xy=True)
             return np.ma.masked_invalid(to_degrees.transform(x, y)).filled(np.nan)
-        places, dims = latitude_longitude(self.result), self.canvas.dims
+        places, dims = self.latitude_longitude, self.canvas.dims
         if places is None or any(set(each.dims) != set(dims) for each in places):
             return None
         picks = dict(zip(dims, (rows, columns), strict=True))
@@ -65,13 +67,12 @@ class Ground:
     def label(self, axes: Axes, size: tuple[float, float], *, x: bool, y: bool) -> None:
         """Number and name the chosen axes of a map of this size in inches."""
         names, unit = [self.canvas.columns.label, self.canvas.rows.label], 1.0
-        grid = find_transform(self.result)
-        if self.crs is not None and grid is not None and not self.in_pixels:
+        if self.crs is not None and self.grid is not None and not self.in_pixels:
             if self.crs.is_geographic:
                 names = ["longitude (°E)", "latitude (°N)"]
             else:
                 metres = self.crs.axis_info[0].unit_conversion_factor
-                unit = abs(grid.a / self.canvas.columns.step) * metres / 1000
+                unit = abs(self.grid.a / self.canvas.columns.step) * metres / 1000
                 names = ["easting (km)", "northing (km)"]
         sides = zip((axes.xaxis, axes.yaxis), (x, y), names, size, strict=True)
         for axis, wanted, name, length in sides:

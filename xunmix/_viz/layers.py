@@ -7,11 +7,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xunmix._labelled.bands.axis import good_bands, wavelengths
-from xunmix._labelled.cubes.dims import band_dim, spatial_dims
-from xunmix._labelled.cubes.validation import as_cube
 from xunmix._viz import composite, style
 from xunmix._viz.canvas import Canvas, ImageSlices
+from xunmix.methods import describe
 
 Bands = str | Sequence[float] | None
 
@@ -32,7 +30,7 @@ class Layers:
 
 def one_step(result: xr.Dataset, time: Any) -> dict[Any, int]:
     """The position to show along each dimension beyond the maps' own."""
-    own = ("endmember", *spatial_dims(result))
+    own = ("endmember", *describe(result).spatial_dims)
     picks = {dim: 0 for dim in result["abundances"].dims if dim not in own}
     if time is None:
         return picks
@@ -58,9 +56,10 @@ def step_name(value: Any) -> str:
 
 
 def matching_cube(given: Any, result: xr.Dataset, picks: dict[Any, int]) -> xr.DataArray:
-    cube, space = as_cube(given), spatial_dims(result)
+    described, space = describe(given), describe(result).spatial_dims
+    cube = described.cube
     ours = {dim: result.sizes[dim] for dim in (*picks, *space)}
-    theirs = {dim: size for dim, size in cube.sizes.items() if dim != band_dim(cube)}
+    theirs = {dim: size for dim, size in cube.sizes.items() if dim != described.band_dim}
     if theirs != ours:
         raise ValueError(
             f"The cube's pixels are {theirs} and the result's are {ours}. Give the cube that was "
@@ -88,11 +87,12 @@ def read(
     if cube is None:
         spectra = result.get("endmembers_in_scene", result["endmembers"])
         bands, title = _composite_bands(spectra, spectra.notnull().all("endmember").values, wanted)
-        part = canvas.cut(result, window).isel({band_dim(spectra): np.concatenate(bands)})
+        part = canvas.cut(result, window).isel({describe(result).band_dim: np.concatenate(bands)})
         picked, title = canvas.cut(part.unmix.reconstruct(), _ALL), f"Modelled scene, {title}"
     else:
-        bands, title = _composite_bands(cube, good_bands(cube), wanted)
-        picked = canvas.cut(cube.isel({band_dim(cube): np.concatenate(bands)}), window)
+        described = describe(cube)
+        bands, title = _composite_bands(cube, described.good_bands, wanted)
+        picked = canvas.cut(cube.isel({described.band_dim: np.concatenate(bands)}), window)
         title = f"Scene, {title}"
     scene = xr.Variable(("channel", *canvas.dims), picked.data)
     shown = list(range(result.sizes["endmember"]))
@@ -124,7 +124,7 @@ def _composite_bands(
     spectra: xr.DataArray, usable: np.ndarray, wanted: Bands
 ) -> tuple[list[np.ndarray], str]:
     """The bands whose means are red, green and blue, and what that composite is called."""
-    offered, centres = composite.presets(spectra, usable), wavelengths(spectra)
+    offered, centres = composite.presets(spectra, usable), describe(spectra).wavelengths
     positions = style.spectral_axis(spectra)[0].astype(float)
     if wanted is not None and not isinstance(wanted, str):
         name, picked = "", _nearest(np.where(usable, positions, np.nan), wanted)

@@ -1,12 +1,13 @@
-"""What a material looks like, judged by its name or else its spectrum, to choose its colour."""
+"""What a material looks like, judged by its name or else its spectrum, for its colour and label."""
 
 import re
 import warnings
 from collections import defaultdict
 
+import numpy as np
 import xarray as xr
 
-from xunmix._analysis.cover.naming import rank_classes
+from xunmix.methods import identify
 
 # The first that fits wins, so that "dry grass" is no green plant.
 _WORDS = {
@@ -18,6 +19,7 @@ _WORDS = {
 }
 # A colour claims less than a name does, so it needs less support.
 _LEAST_SUPPORT = 0.4
+_EVERY_CLASS = 100
 
 
 def looks(result: xr.Dataset) -> list[str | None]:
@@ -43,17 +45,41 @@ def look_of_name(name: str) -> str | None:
     return None
 
 
-def _by_spectra(result: xr.Dataset) -> list[str | None]:
+def described_labels(result: xr.Dataset) -> list[str]:
+    """The labels, with what a numbered endmember looks like, as in "endmember 2 (water)"."""
+    labels = [str(label) for label in np.ravel(result["endmember"].values)]
+    if not any(map(is_numbered, labels)) or (named := _with_broad_classes(result)) is None:
+        return labels
+    matches = zip(labels, named["match"].values, named["identified"].values, strict=True)
+    return [
+        f"{label} ({match})" if is_clear and is_numbered(label) else label
+        for label, match, is_clear in matches
+    ]
+
+
+def is_numbered(label: str) -> bool:
+    return re.fullmatch(r"endmember \d+", label) is not None
+
+
+def _with_broad_classes(result: xr.Dataset) -> xr.Dataset | None:
     try:
         with warnings.catch_warnings(action="ignore"):
-            ranking = rank_classes(result)
-    except (ValueError, KeyError):  # It has no wavelengths, or too few.
+            return identify(result, runners_up=_EVERY_CLASS)
+    except ValueError:  # It has no wavelengths, or too few.
+        return None
+
+
+def _by_spectra(result: xr.Dataset) -> list[str | None]:
+    if (named := _with_broad_classes(result)) is None:
         return [None] * result.sizes["endmember"]
-    found = []
-    for classes, supports in zip(ranking.classes, ranking.support, strict=True):
-        totals: dict[str | None, float] = defaultdict(float)
-        for name, support in zip(classes, supports, strict=True):
-            totals[look_of_name(name)] += support
-        best = max(totals, key=lambda look: totals[look])
-        found.append(best if totals[best] >= _LEAST_SUPPORT else None)
-    return found
+    classes = np.column_stack([named["match"], named["runner_up"]])
+    supports = np.column_stack([named["support"], named["runner_up_support"]])
+    return list(map(_best_supported, classes, supports))
+
+
+def _best_supported(classes: np.ndarray, supports: np.ndarray) -> str | None:
+    totals: dict[str | None, float] = defaultdict(float)
+    for name, support in zip(classes, supports, strict=True):
+        totals[look_of_name(name)] += support
+    best = max(totals, key=lambda look: totals[look])
+    return best if totals[best] >= _LEAST_SUPPORT else None

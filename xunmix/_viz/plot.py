@@ -9,10 +9,10 @@ import numpy as np
 import xarray as xr
 from holoviews.util import extension as _Extension
 
-from xunmix._analysis.cover.naming import described_labels
-from xunmix._labelled.cubes.dims import spatial_dims
 from xunmix._viz import curves, style
 from xunmix._viz.canvas import Canvas
+from xunmix._viz.looks import described_labels
+from xunmix.methods import describe
 
 # Two columns of this width, with their axes, fit JupyterLab on a laptop with its file browser open.
 _MAP_SIZE = 260
@@ -34,7 +34,7 @@ def plot(result: xr.Dataset, *, matches: bool) -> hv.Layout:
     maps = result[[name for name in ("abundances", "rmse") if name in result]].reset_coords(
         drop=True
     )
-    canvas = Canvas.of(result) if len(spatial_dims(result)) == 2 else None
+    canvas = Canvas.of(result) if len(describe(result).spatial_dims) == 2 else None
     if canvas:
         maps = canvas.cut(maps, canvas.thinned())
     maps = maps.transpose("endmember", ...).compute()

@@ -6,9 +6,8 @@ from itertools import chain, cycle
 import numpy as np
 import xarray as xr
 
-from xunmix._labelled.bands.axis import wavelengths
-from xunmix._labelled.cubes.dims import Labelled, band_dim
 from xunmix._viz.looks import look_of_name, looks
+from xunmix.methods import describe
 
 _SHADES = {
     "plant": ("#1B8A3C", "#8CC63F", "#0B4D2C", "#5FD3A0", "#6B7A12"),
@@ -90,18 +89,18 @@ def residual_limit(rmse: np.ndarray) -> float:
     return float(np.quantile(finite, 0.995)) if finite.any() else 1.0
 
 
-def value_label(labelled: Labelled) -> str:
+def value_label(labelled: xr.DataArray | xr.Dataset) -> str:
     """The readers give reflectance the unit "1", as the CF conventions do."""
     units = str(labelled.attrs.get("units") or "")
     return {"": "value", "1": "reflectance"}.get(units, f"value ({units})")
 
 
-def spectral_axis(labelled: Labelled) -> tuple[np.ndarray, str]:
+def spectral_axis(labelled: xr.DataArray | xr.Dataset) -> tuple[np.ndarray, str]:
     """Where each band lies, and what that axis is called."""
-    centres = wavelengths(labelled)
-    if centres is not None:
+    described = describe(labelled)
+    if (centres := described.wavelengths) is not None:
         return centres, "wavelength (nm)"
-    numbers = labelled[band_dim(labelled)].values
+    numbers = labelled[described.band_dim].values
     return (numbers if numbers.dtype.kind in "fiu" else np.arange(1, len(numbers) + 1)), "band"
 
 

@@ -11,6 +11,7 @@ from xunmix.methods._classes import calibrate, cover
 from xunmix.methods._default import auto, count
 from xunmix.methods._detection import absorption, anomalies, detect
 from xunmix.methods._display import explore, explore_result, figure, one_to_one, plot
+from xunmix.methods._inspection import describe, locate_plots, locate_zones
 from xunmix.methods._largest_simplex import advmm, avmax, nfindr, sdvmm, sga, svmax
 from xunmix.methods._library import abundances, elmm, mesma, regression, sunsal
 from xunmix.methods._mixed_pixels import bayesian, l12nmf, mvcnmf, mvsa, pcommend, sgsnmf, spice
@@ -37,6 +38,7 @@ __all__ = [
     "count",
     "cover",
     "daen",
+    "describe",
     "detect",
     "divergent_subset",
     "elmm",
@@ -45,6 +47,8 @@ __all__ = [
     "figure",
     "identify",
     "l12nmf",
+    "locate_plots",
+    "locate_zones",
     "merge",
     "mesma",
     "mnf",

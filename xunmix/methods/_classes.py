@@ -88,7 +88,7 @@ def cover(
 
 @public
 def calibrate(
-    cube: Cube,
+    cube: Cube | Sequence[Cube],
     reference: Reference,
     *,
     classes: Classes = None,
@@ -104,7 +104,7 @@ def calibrate(
 
     Parameters
     ----------
-    {cube}
+    {cubes}
     reference : path, DataFrame, GeoDataFrame or DataArray
         The plots, in any form that `validate` takes. If their classes do not sum to one, the
         remainder is mapped as ``other``. If there are more than 10,000 plots, 10,000 are drawn at
@@ -124,7 +124,8 @@ def calibrate(
         A result, lazy if the cube is. `abundances` are not negative and sum to one, and
         `abundances_std` is their standard error, from cross-validation. `unlike_plots` is True
         where a pixel's spectrum is far from every plot's. `endmembers` are the spectra whose
-        mixtures fit the plots best, and `rmse` is each pixel's residual from that mixture.
+        mixtures fit the plots best, and `rmse` is each pixel's residual from that mixture. Of
+        several cubes, the first is mapped; use `apply` for the others.
 
     Raises
     ------

@@ -212,9 +212,9 @@ def explore(cube: Cube, *, library: xr.DataArray | None = None) -> "Explorer":
     >>> dashboard.result is None
     True
     """
-    from xunmix._viz.dashboard.explore import explore_cube
+    from xunmix._viz.dashboard.explore import explore
 
-    return explore_cube(cube, library=library)
+    return explore(cube, None, library=library)
 
 
 @public
@@ -255,6 +255,8 @@ def explore_result(
     >>> result.unmix.explore(scene.cube).result.sizes["endmember"]
     3
     """
-    from xunmix._viz.dashboard.explore import explore_result
+    from xunmix._labelled.result import as_result
+    from xunmix._viz.dashboard.explore import explore
 
-    return explore_result(result, cube, library=library)
+    # Without a cube, the Dataset may itself be one, with a variable for each band.
+    return explore(*(result, None) if cube is None else (cube, as_result(result)), library=library)

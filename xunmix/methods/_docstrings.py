@@ -9,6 +9,11 @@ cube : xarray.DataArray or xarray.Dataset
     An image (band, y, x), a time series or a table of spectra. A Dataset needs a variable for
     each band.
 """,
+    "cubes": """
+cube : xarray.DataArray, xarray.Dataset or list
+    An image (band, y, x), a time series or a table of spectra. Give a list of cubes to learn from
+    several scenes, which need not share a grid. Their bands are joined as in `xunmix.pool`.
+""",
     "result": """
 result : xarray.Dataset
     An unmixing result, from any method or from `xunmix.open_result`.

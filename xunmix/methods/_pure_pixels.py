@@ -151,8 +151,8 @@ def ppi(
 
     The method projects the pixels on random directions, and counts how often each pixel is the most
     extreme. The original method leaves the final choice to the analyst. Here, a pixel's count is
-    weighted by its squared distance from the pixels already chosen, so that no vertex is taken
-    twice. The result holds each endmember's count as `purity_index`.
+    weighted by its squared distance from the subspace of the pixels already chosen, so that no
+    vertex is taken twice. The result holds each endmember's count as `purity_index`.
 
     Parameters
     ----------

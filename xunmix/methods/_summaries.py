@@ -1,5 +1,7 @@
 """Summaries of a cube: its components, its superpixels and the spectra of its regions."""
 
+from collections.abc import Sequence
+
 import xarray as xr
 
 from xunmix._types import Cube, Mask, Places
@@ -98,13 +100,13 @@ def superpixels(
 
 @public
 def spectra(
-    cube: Cube, regions: Places, *, column: str | None = None, mask: Mask = None
+    cube: Cube | Sequence[Cube], regions: Places, *, column: str | None = None, mask: Mask = None
 ) -> xr.DataArray:
     """Make a library from the mean spectrum of each region.
 
     Parameters
     ----------
-    {cube}
+    {cubes}
     regions : GeoDataFrame, vector file, table, dict, list or label image
         Give polygons or points in any CRS, or a CSV file, workbook or DataFrame with columns of
         coordinates. Points in the cube's own coordinates can be a list of (x, y), or a dict such as
@@ -119,8 +121,8 @@ def spectra(
     -------
     xarray.DataArray
         A library (endmember, band) with one spectrum for each feature or label, averaged over all
-        times. The coordinate `pixels` counts its pixels, and `material` holds any class. Only the
-        chunks that the regions touch are read.
+        times and scenes. The coordinate `pixels` counts its pixels, and `material` holds any class.
+        Only the chunks that the regions touch are read.
 
     Raises
     ------

@@ -5,7 +5,6 @@ import xarray as xr
 from field_plots import CUBE, NAMES, TRUTH, at, draw
 
 import xunmix
-from xunmix._analysis.plots.calibrate import calibrate_scenes
 
 PLOTS = draw()
 
@@ -135,7 +134,7 @@ def test_a_column_of_names_serves_unless_there_are_fractions():
 
 def test_scenes_share_their_plots():
     halves = [CUBE[:, :25], CUBE[::-1, 25:]]
-    joint = calibrate_scenes(halves, PLOTS, [None, None])
+    joint = xunmix.methods.calibrate(halves, PLOTS)
     assert joint.n_plots == 40
     np.testing.assert_allclose(
         joint.abundances, CUBE.unmix.calibrate(PLOTS).abundances[:, :25], 0, 1e-4

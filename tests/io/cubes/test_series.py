@@ -11,11 +11,14 @@ from broad_bands import ABUNDANCES, GRID, NARROW, cube, library, write_tif
 import xunmix
 from xunmix import XunmixWarning
 from xunmix._io.cubes import dates
-from xunmix._io.cubes.series import split_scenes
 
 OLI = {1: 443, 2: 482, 3: 561, 4: 655, 5: 865, 6: 1609, 7: 2201}
 ETM = {1: 485, 2: 560, 3: 660, 4: 835, 5: 1650, 7: 2215}
 CLEAR, CLOUD = 21824, 22280
+
+
+def split_scenes(paths):
+    return [scene.source for scene in xunmix.find_scenes(paths)]
 
 
 def write_landsat(folder, satellite, day, grid=GRID, cloud_row=0):

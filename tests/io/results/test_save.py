@@ -8,7 +8,6 @@ import xarray as xr
 from affine import Affine
 
 import xunmix
-from xunmix._io.saving import output_files
 
 FORMATS = [".nc", ".zarr", ".tif", ".img"]
 
@@ -25,7 +24,7 @@ def test_everything_comes_back(cube, library, tmp_path, suffix, lazy):
     result["objective"] = ("iteration", [3.0, 2.0])
     path = tmp_path / f"résultat 1{suffix}"
     result.unmix.save(path)
-    assert sorted(tmp_path.iterdir()) == sorted(output_files(path))
+    assert sorted(tmp_path.iterdir()) == sorted(xunmix.check_output(path))
     found = xunmix.open_result(path)
     xr.testing.assert_identical(found, result.compute())
     assert found.outlier.dtype == bool

@@ -1,7 +1,5 @@
 """The broad class that each endmember looks like, with no library."""
 
-import re
-import warnings
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +15,6 @@ from xunmix._methods.cover.mixtures import GREEN, WATER
 from xunmix._methods.cover.optics import WAVELENGTHS
 
 _LEAST_SUPPORT, _LEAST_LEAD = 0.5, 0.2
-_NUMBERED = re.compile(r"endmember \d+")
 _GREEN_NM, _RED_NM, _NEAR_INFRARED_NM = (520, 600), (630, 690), (770, 900)
 
 
@@ -73,28 +70,3 @@ def _support_in_radiance(spectra: np.ndarray, centres: np.ndarray) -> np.ndarray
         support[:, BROAD_CLASSES.index(GREEN)] = np.interp(rise, (1.2, 2.2), (0, 1))
         support[:, BROAD_CLASSES.index(WATER)] = np.interp(fall, (0.25, 0.45), (1, 0))
     return np.nan_to_num(support)
-
-
-def looks_like(result: xr.Dataset) -> list[str | None]:
-    """Each endmember's broad class, or None where that is not clear. It neither fails nor warns."""
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            ranking = rank_classes(result)
-    except (ValueError, KeyError, ImportError):
-        return [None] * result.sizes.get("endmember", 1)
-    return [
-        str(name) if named else None
-        for name, named in zip(ranking.classes[:, 0], ranking.named, strict=True)
-    ]
-
-
-def described_labels(result: xr.Dataset) -> list[str]:
-    """The labels, with what a numbered endmember looks like, as in "endmember 2 (water)"."""
-    labels = [str(label) for label in np.ravel(result["endmember"].values)]
-    if not any(map(_NUMBERED.fullmatch, labels)):
-        return labels
-    return [
-        f"{label} ({look})" if look and _NUMBERED.fullmatch(label) else label
-        for label, look in zip(labels, looks_like(result), strict=True)
-    ]

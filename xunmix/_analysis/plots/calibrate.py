@@ -17,6 +17,7 @@ from xunmix._labelled.libraries.fitness import check_scale
 from xunmix._labelled.models.bands import on_all_bands
 from xunmix._labelled.models.resampled import band_positions, on_scene_bands
 from xunmix._labelled.models.stored import with_model
+from xunmix._labelled.pooling import comparable
 from xunmix._labelled.result import build_result, solved_maps
 from xunmix._methods.calibration.calibration import (
     Calibration,
@@ -43,7 +44,7 @@ _DIMS = {
 
 
 def calibrate(
-    cube: Cube,
+    cube: Cube | Sequence[Cube],
     reference: Reference,
     *,
     classes: Classes,
@@ -52,20 +53,10 @@ def calibrate(
     mask: Mask,
 ) -> xr.Dataset:
     """The work of `xunmix.methods.calibrate`, which describes it."""
-    return calibrate_scenes([cube], reference, [mask], classes=classes, crs=crs, max_days=max_days)
-
-
-def calibrate_scenes(
-    cubes: Sequence[Cube],
-    reference: Reference,
-    masks: Sequence[Mask],
-    *,
-    classes: Classes = None,
-    crs: str | int | None = None,
-    max_days: float | None = None,
-) -> xr.Dataset:
-    """Learn from the plots of several scenes, which need not share a grid, and map the first."""
-    scenes = [as_scene(cube, mask) for cube, mask in zip(cubes, masks, strict=True)]
+    if isinstance(cube, Cube):
+        scenes = [as_scene(cube, mask)]
+    else:
+        scenes = [as_scene(each) for each in comparable(cube, mask)]
     training = gather_training(scenes, reference, classes, crs, max_days)
     scene, bands = scenes[0], _live_bands(scenes[0], training.spectra)
     spectra, measured = training.spectra[:, bands], training.fractions

@@ -18,13 +18,14 @@ from xunmix._analysis.plots.samples import ID_COLUMNS, pair_samples
 from xunmix._chunked.raster import Array
 from xunmix._chunked.runs import Runs
 from xunmix._chunked.totals import Summing, totals
-from xunmix._errors import warn
+from xunmix._errors import NoPlotsError, warn
 from xunmix._io.places import with_table_read
 from xunmix._labelled.cubes.dims import Labelled, spatial_dims
+from xunmix._labelled.cubes.validation import cube_or_result
 from xunmix._labelled.regions.features import find_column, is_vector
 from xunmix._labelled.regions.regions import CHECK_PLACES, features_for, layout_of, locate
 from xunmix._progress import dask_progress
-from xunmix._types import Classes, Reference
+from xunmix._types import Classes, Cube, Reference
 
 WHAT = "The reference"
 LEAST_COVERED = 0.5
@@ -36,10 +37,6 @@ _FAULTS = {
     "n_masked": "under a mask or on no data",
     "n_unmeasured": "with a value missing",
 }
-
-
-class NoPlotsError(ValueError):
-    """None of the plots can be used with this scene."""
 
 
 @dataclass(frozen=True)
@@ -168,14 +165,17 @@ def report(faults: np.ndarray, used: Plots, max_days: float | None) -> dict[str,
     return counts | {"n_shared": shared}
 
 
-def plot_positions(reference: Reference, scene: Labelled, crs: Any = None) -> np.ndarray:
-    """(row, column) of the plots that lie in a scene, with whole numbers at pixel centres."""
-    given = with_table_read(reference)
+def locate_plots(cube: Cube, reference: Reference, *, crs: str | int | None) -> pd.DataFrame:
+    """The work of `xunmix.methods.locate_plots`, which describes it."""
+    scene, given = cube_or_result(cube), with_table_read(reference)
+    if given is not reference:
+        given = given.reset_index(drop=True)
     if _is_image(given):
-        return image_plots(as_image(given, scene), scene, None)[2].astype(float)
-    table, runs, _ = _placed(given, scene, crs, counted=True)
-    centres = runs.centres(len(table))
-    return centres[np.isfinite(centres[:, 0])]
+        _, table, places = image_plots(as_image(given, scene), scene, None)
+    else:
+        table, runs, _ = _placed(given, scene, crs, counted=given is not reference)
+        places = runs.centres(len(table))
+    return pd.DataFrame(places.astype(float), table.index, ["row", "column"]).dropna()
 
 
 def _is_image(given: Any) -> bool:

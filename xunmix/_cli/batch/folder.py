@@ -14,9 +14,9 @@ from typing import Any, NamedTuple
 
 import xarray as xr
 
+import xunmix
 from xunmix._cli.arguments import OPENING
 from xunmix._cli.outputs import local_paths, with_header
-from xunmix._io.results.opening import open_maps
 
 _RECORD = "xunmix_run"
 _SETTINGS = (
@@ -43,7 +43,7 @@ class Record(NamedTuple):
 
 def read_record(path: Path) -> Record | None:
     try:
-        with open_maps(path) as saved:
+        with xunmix.open_maps(path) as saved:
             return Record(**json.loads(saved.attrs[_RECORD]))
     except (OSError, ValueError, KeyError, TypeError):
         return None

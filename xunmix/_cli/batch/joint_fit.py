@@ -6,14 +6,10 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
-from xunmix._cli.batch import pooling
+import xunmix
 from xunmix._cli.batch.tasks import Task
 from xunmix._cli.messages import describe
 from xunmix._cli.recipe import Recipe
-from xunmix._io.cubes.series import on_common_bands
-from xunmix._labelled.bands.axis import band_names
-from xunmix._labelled.cubes.dims import spatial_dims
-from xunmix._labelled.provenance import SOURCE, history, name_files, source_of
 
 _OTHER_UNITS = 50
 """The bright parts of two scenes of one product differ by less than this factor."""
@@ -44,46 +40,30 @@ def _sound(tasks: Sequence[Task]) -> list[Task]:
 
 
 def _fit(recipe: Recipe, tasks: list[Task], regions_column: str | None) -> xr.Dataset | None:
-    options, masked = recipe.options, []
-    for task in tasks:
+    mask = recipe.options.mask
+    for task in tasks if mask else ():
         with task.attempt():
-            masked.append(pooling.masked(task.cube, options.mask))
-    if not masked:
+            xunmix.pool([task.cube], mask=mask)  # A scene may lack the mask.
+    if not (cubes := [task.cube for task in _sound(tasks)]):
         return None
-    cubes = on_common_bands(masked)
-    provenance = _provenance(masked, options.mask)
     if recipe.name == "calibrate":
-        dated = map(_dated, cubes, _sound(tasks))
-        return recipe.calibrate_on_all(list(dated), provenance)
-    if options.regions:
-        recipe.spectra = pooling.pooled_spectra(cubes, options.regions, regions_column)
-    return recipe.unmix(pooling.pooled(cubes).assign_attrs(provenance), None)
-
-
-def _provenance(cubes: Sequence[xr.DataArray], mask: object) -> dict[str, str]:
-    """Attributes that put the scenes' files, and the mask already applied, in the fit's history."""
-    source = {SOURCE: name_files([source_of(cube) for cube in cubes])}
-    arguments = {"cube": xr.DataArray(attrs=source), "mask": mask}
-    return source | {"history": history("pool", arguments, {})}
-
-
-def _dated(cube: xr.DataArray, task: Task) -> xr.DataArray:
-    """Field plots are paired with scenes by their dates."""
-    undated = "time" not in cube.coords and task.time is not None
-    return cube.assign_coords(time=task.time) if undated else cube
+        return recipe.unmix(cubes, mask)
+    if regions := recipe.options.regions:
+        recipe.spectra = xunmix.methods.spectra(cubes, regions, column=regions_column, mask=mask)
+    return recipe.unmix(xunmix.pool(cubes, mask=mask), None)
 
 
 def _skip_other_bands(tasks: Sequence[Task]) -> None:
     """Skip the scenes whose bands cannot be joined with those that most scenes have."""
     groups: dict[tuple, list[Task]] = {}
     for task in tasks:
-        groups.setdefault(tuple(band_names(task.cube)), []).append(task)
+        groups.setdefault(tuple(task.cube.unmix.describe().band_names), []).append(task)
     largest, *others = sorted(groups.values(), key=len, reverse=True)
     joined = [largest[0].cube]
     for group in others:
         try:
             with warnings.catch_warnings(action="ignore"):  # The fit itself gives them.
-                on_common_bands([*joined, group[0].cube])
+                xunmix.pool([*joined, group[0].cube])
         except ValueError as error:
             for task in group:
                 task.skip(f"Its bands do not match those of {largest[0].name}. {describe(error)}")
@@ -109,7 +89,8 @@ def _skip_other_units(tasks: Sequence[Task]) -> None:
 
 def _level(cube: xr.DataArray) -> float:
     """How bright the bright values are, in the middle of the image."""
-    starts = {dim: max(0, (cube.sizes[dim] - _SAMPLE_SIDE) // 2) for dim in spatial_dims(cube)}
+    space = cube.unmix.describe().spatial_dims
+    starts = {dim: max(0, (cube.sizes[dim] - _SAMPLE_SIDE) // 2) for dim in space}
     values = cube.isel({dim: slice(at, at + _SAMPLE_SIDE) for dim, at in starts.items()}).values
     values = np.abs(values[np.isfinite(values)])
     return float(np.quantile(values, 0.99)) if values.size else np.nan

@@ -20,8 +20,6 @@ from xunmix._cli.forecast import Forecast
 from xunmix._cli.recipe import Recipe, open_model
 from xunmix._cli.scene import count_pixels, split_column
 from xunmix._files.recording import recording_inputs
-from xunmix._io.cubes.series import split_scenes
-from xunmix._io.saving import output_files, save_maps
 
 _MOST_HELD_BYTES = 300_000_000
 """Small scenes are read once and kept in memory, up to this size in all."""
@@ -89,19 +87,18 @@ class _Run:
 
     def _list_tasks(self, suffix: str) -> list[Task]:
         # A pattern may also match the results of an earlier run.
-        results = {file.resolve() for path in self.records for file in output_files(path)}
-        sources = [
-            source
-            for source in split_scenes([self.options.scene, *self.options.more])
-            if Path(folder.files_of(source)[0]).resolve() not in results
-        ]
-        if not sources:
+        results = {file.resolve() for path in self.records for file in outputs.files_for(path)}
+        scenes = {
+            folder.place_of(scene.source, self.place): scene
+            for scene in xunmix.find_scenes([self.options.scene, *self.options.more])
+            if Path(folder.files_of(scene.source)[0]).resolve() not in results
+        }.values()
+        if not scenes:
             raise ValueError(f"{self.options.scene} holds no scene. Check the name or the pattern.")
-        sources = list({folder.place_of(each, self.place): each for each in sources}.values())
-        names = folder.scene_names(sources)
+        names = folder.scene_names([scene.source for scene in scenes])
         return [
-            Task(source, name, self.place / f"{name}{suffix}")
-            for source, name in zip(sources, names, strict=True)
+            Task(scene.source, scene.date, name, self.place / f"{name}{suffix}")
+            for scene, name in zip(scenes, names, strict=True)
         ]
 
     def _latest_result(self) -> Path | None:
@@ -116,7 +113,9 @@ class _Run:
         """Open the inputs, and find all that can be found wrong before the long work."""
         options, sources = self.options, [task.source for task in self.tasks]
         reports = outputs.reports(options)
-        files = [file for task in self.tasks for file in output_files(task.output, options.cog)]
+        files = [
+            file for task in self.tasks for file in outputs.files_for(task.output, options.cog)
+        ]
         outputs.check_distinct([*files, *reports])
         outputs.check_no_input([*files, *reports], sources, options)
         if not options.overwrite:
@@ -136,7 +135,7 @@ class _Run:
         for task in self.tasks:
             found, wanted = self.records.get(task.output), self._record(task)
             if found is None:
-                outputs.check_absent(output_files(task.output))
+                outputs.check_absent(outputs.files_for(task.output))
             elif found[:2] != wanted[:2]:
                 other = "another scene" if found.scene != wanted.scene else "other settings"
                 raise FileExistsError(
@@ -178,9 +177,7 @@ class _Run:
     def _map(self, task: Task, pixels_to_forecast: int) -> xr.Dataset:
         result = self._unmix(task.cube)
         self.forecast.try_out(self.recipe, result, pixels_to_forecast)
-        if "time" not in result.coords and task.time is not None:
-            result = result.assign_coords(time=task.time)
-        save_maps(self._record(task).added_to(result), task.output, self.options.cog)
+        self.recipe.save(self._record(task).added_to(result), task.output, overwrite=True)
         return result
 
     def _unmix(self, cube: xr.DataArray) -> xr.Dataset:

@@ -7,14 +7,14 @@ from pathlib import Path
 import pandas as pd
 import xarray as xr
 
-from xunmix._analysis.cover.naming import described_labels
-from xunmix._analysis.zones import as_zones
+from xunmix import NoPlotsError
 from xunmix._cli.messages import describe
 from xunmix._cli.report import measure, report_errors
 from xunmix._errors import warn
 from xunmix._files.tables import write_table
 from xunmix._progress import dask_progress
 from xunmix._viz import cover
+from xunmix._viz.looks import described_labels
 
 _WHOLE_SCENE = "whole scene"
 _LEADING_COLUMNS = ["scene", "date", "zone"]
@@ -25,7 +25,7 @@ def scene_table(result: xr.Dataset, name: str, options: Namespace) -> pd.DataFra
     has_plots = bool(options.plots) and _compared_with_plots(result, options)
     try:
         if options.zones:
-            as_zones(options.zones, result, options.column)
+            result.unmix.locate_zones(options.zones, column=options.column)
     except ValueError as error:
         warn(f"It gets no rows in the table of areas. {describe(error)}")
         return None
@@ -39,8 +39,6 @@ def scene_table(result: xr.Dataset, name: str, options: Namespace) -> pd.DataFra
 
 
 def _compared_with_plots(result: xr.Dataset, options: Namespace) -> bool:
-    from xunmix._analysis.plots.reference import NoPlotsError
-
     try:
         report_errors(result, options)
     except NoPlotsError as error:

@@ -10,10 +10,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from xunmix import EmptySceneError
 from xunmix._cli.messages import describe, print_message, showing_warnings
 from xunmix._cli.scene import open_bands
-from xunmix._errors import EmptySceneError
-from xunmix._io.cubes.series import scene_time
 
 _STOP_EVERY_SCENE = (errno.ENOSPC, errno.EDQUOT, errno.EPIPE)
 
@@ -21,9 +20,9 @@ _STOP_EVERY_SCENE = (errno.ENOSPC, errno.EDQUOT, errno.EPIPE)
 class Task:
     cube: xr.DataArray
 
-    def __init__(self, source: Any, name: str, output: Path) -> None:
-        self.source, self.name, self.output = source, name, output
-        self.time: np.datetime64 | None = None
+    def __init__(self, source: Any, date: np.datetime64 | None, name: str, output: Path) -> None:
+        """`date` is the one in the scene's name, for a scene that states none itself."""
+        self.source, self.date, self.name, self.output = source, date, name, output
         self.done = self.skipped = self.failed = False
 
     @contextmanager
@@ -50,7 +49,8 @@ class Task:
         """Open the scene, read it if it takes at most `room` bytes, and give the bytes taken."""
         with self.attempt():
             self.cube = open_bands(self.source, options)
-            self.time = scene_time(self.cube, self.source)
+            if "time" not in self.cube.coords and self.date is not None:
+                self.cube = self.cube.assign_coords(time=self.date)
             if self.cube.nbytes <= room:
                 self.cube = self.cube.compute()
                 return self.cube.nbytes

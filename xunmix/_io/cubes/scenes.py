@@ -3,14 +3,17 @@
 import os
 import re
 from collections.abc import Iterable
-from pathlib import Path
-from typing import Any
+from pathlib import Path, PurePath
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from xunmix._files.envi_pairs import find_header
 from xunmix._io.cubes import dates, detect, files
 from xunmix._io.cubes.files import File
 from xunmix._io.cubes.formats import band_files
 from xunmix._labelled.bands import names
+from xunmix._types import CubeSource, FilePath
 
 _RASTER = re.compile(r".*\.((geo)?tiff?|jp2|hdr|img|dat|bsq)", re.I)
 _SIDE_FILE = re.compile(
@@ -22,6 +25,58 @@ _METADATA = re.compile(r".*(MTL\.txt|MTD_MSIL..\.xml|xfdumanifest\.xml)", re.I)
 _TILE = re.compile(
     r"HLS\.?[LS]30|(?<![a-z\d])T?\d\d[A-Z]{3}(?![a-z])|^L\w{3}_\w{4}_\d{6}|h\d\dv\d\d"
 )
+
+
+class FoundScene(NamedTuple):
+    """One of the scenes that `find_scenes` lists."""
+
+    source: CubeSource
+    date: np.datetime64 | None
+
+
+def find_scenes(paths: FilePath | Iterable[FilePath]) -> list[FoundScene]:
+    """Sort files into scenes, as `open_series` and ``xunmix run`` do.
+
+    Headers, previews and other files that go with an image are left out. Single-band files are
+    grouped by their folders, and by the dates and tiles in their names. The scenes need not share a
+    grid.
+
+    Parameters
+    ----------
+    paths : pattern, folder or list
+        The files, the products' folders and archives, or the folder that holds them.
+
+    Returns
+    -------
+    list of (source, date)
+        `source` is what to give `open_cube`. `date` is from the name of the file or of its folder,
+        or None. A path that is missing or cannot be read is listed too, and fails when you open it.
+
+    See Also
+    --------
+    open_series : Open scenes of one grid as one cube.
+    pool : Fit one model on scenes of different grids.
+
+    Examples
+    --------
+    >>> import xunmix
+    >>> names = [f"{day}_{band}.tif" for day in ("20240503", "20240611") for band in ("B03", "B04")]
+    >>> for source, date in xunmix.find_scenes(names):
+    ...     print(source, date.astype("M8[D]"))
+    ['20240503_B03.tif', '20240503_B04.tif'] 2024-05-03
+    ['20240611_B03.tif', '20240611_B04.tif'] 2024-06-11
+    """
+    return [FoundScene(source, date_in_name(source)) for source in split_scenes(paths)]
+
+
+def date_in_name(source: Any) -> np.datetime64 | None:
+    """From the name of a scene's file, or else of that file's folder."""
+    source = source[0] if isinstance(source, list | tuple) else source
+    if not isinstance(source, str | os.PathLike):
+        return None
+    path = PurePath(os.fspath(source).partition("?")[0])
+    found = (dates.in_name(name) for name in (path.name, path.parent.name))
+    return next((time for time in found if time is not None), None)
 
 
 def split_scenes(paths: Any) -> list[Any]:

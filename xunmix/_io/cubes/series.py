@@ -11,16 +11,13 @@ import pandas as pd
 import xarray as xr
 
 from xunmix._errors import warn
-from xunmix._io.cubes import dates
 from xunmix._io.cubes.opening import open_cube
-from xunmix._io.cubes.scenes import split_scenes
+from xunmix._io.cubes.scenes import date_in_name, split_scenes
 from xunmix._labelled.bands.joining import on_common_bands
 from xunmix._labelled.cubes.dims import band_dim, spatial_dims
-from xunmix._labelled.provenance import SOURCE, name_files, source_of
+from xunmix._labelled.provenance import SOURCE, source_of
 from xunmix._labelled.regions.masks import named_masks
 from xunmix._types import CubeSource, FilePath, OpenOptions
-
-__all__ = ["on_common_bands", "open_series", "scene_time", "split_scenes"]
 
 ScenesByDate = (
     Mapping[str, CubeSource] | Mapping[date, CubeSource] | Mapping[np.datetime64, CubeSource]
@@ -94,22 +91,16 @@ def open_series(
     )
     _check_units(cubes, labels)
     series = _joined(_with_same_masks(on_common_grid(on_common_bands(cubes), labels), labels))
-    if files := name_files([source_of(cube) for cube in cubes]):
+    if files := source_of(cubes):
         series = series.assign_attrs({SOURCE: files})
         series.encoding.pop("source", None)  # It names only the first scene.
     return series if chunks is None else series.chunk(chunks)
 
 
-def scene_time(cube: xr.DataArray, source: Any) -> np.datetime64 | None:
-    """From a scene's metadata, or else from the name of its file or of that file's folder."""
+def _scene_time(cube: xr.DataArray, source: Any) -> np.datetime64 | None:
     if "time" in cube.coords and cube["time"].dtype.kind == "M":
         return cube["time"].values.flat[0]
-    source = source[0] if isinstance(source, list | tuple) else source
-    if not isinstance(source, str | os.PathLike):
-        return None
-    path = PurePath(os.fspath(source).partition("?")[0])
-    found = (dates.in_name(name) for name in (path.name, path.parent.name))
-    return next((time for time in found if time is not None), None)
+    return date_in_name(source)
 
 
 def _as_time(day: Any) -> np.datetime64:
@@ -132,7 +123,7 @@ def _along_time(cube: xr.DataArray, source: Any, stated: np.datetime64 | None) -
     masks = {name: m.variable for name, m in named_masks(cube).items() if name[:4] != "not_"}
     cube = cube.assign_coords(masks)
     if cube.sizes.get("time", 1) == 1:
-        time = stated if stated is not None else scene_time(cube, source)
+        time = stated if stated is not None else _scene_time(cube, source)
         if time is None:
             raise ValueError(
                 f"Neither the metadata nor the name of {_label(source) or 'a cube'} gives a date. "

@@ -1,7 +1,6 @@
 """Reading a saved result back."""
 
 import os
-from pathlib import Path
 
 import xarray as xr
 
@@ -51,7 +50,7 @@ def open_result(path: str | os.PathLike[str], *, chunks: Chunks = None) -> xr.Da
     ...     xunmix.open_result(f"{folder}/result.nc").abundances.shape
     (3, 20, 20)
     """
-    result = open_maps(as_path(path))
+    result = open_maps(path)
     try:
         check_result(result)
         if chunks is None:
@@ -69,8 +68,42 @@ def open_result(path: str | os.PathLike[str], *, chunks: Chunks = None) -> xr.Da
     return lazy
 
 
-def open_maps(path: Path) -> xr.Dataset:
-    """Whatever was saved, without reading its maps."""
+def open_maps(path: str | os.PathLike[str]) -> xr.Dataset:
+    """Open the maps that `save_maps` wrote, without reading their pixels.
+
+    Parameters
+    ----------
+    path : str or Path
+        A netCDF, GeoTIFF or ENVI file, or a Zarr folder.
+
+    Returns
+    -------
+    xarray.Dataset
+        The maps as they were saved. The file stays open until you close the Dataset.
+
+    Raises
+    ------
+    ValueError
+        If it is an image that xunmix did not write.
+    OSError
+        If it is missing or damaged.
+
+    See Also
+    --------
+    save_maps : Write maps.
+    open_result : Read an unmixing result.
+
+    Examples
+    --------
+    >>> import tempfile, xunmix
+    >>> dips = xunmix.simulate.fields(3, shape=(20, 20)).cube.unmix.absorption(2100, 2300)
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     xunmix.save_maps(dips, f"{folder}/dips.nc")
+    ...     with xunmix.open_maps(f"{folder}/dips.nc") as saved:
+    ...         saved.depth.equals(dips.depth)
+    True
+    """
+    path = as_path(path)
     path.stat()
     suffix = path.suffix.lower()
     if suffix in GEOTIFF:

@@ -23,6 +23,19 @@ _SELECT = "Select the bands first, as in dataset[['B02', 'B03', 'B04']]."
 
 def as_cube(given: xr.DataArray | xr.Dataset) -> xr.DataArray:
     """Physical values, with the bands described by coordinates and the CRS as rioxarray has it."""
+    cube = decode(_with_metadata(given))
+    check_offsets(cube)
+    return cube
+
+
+def cube_or_result(given: xr.DataArray | xr.Dataset) -> xr.DataArray | xr.Dataset:
+    """For a call that needs only the bands and the grid, which both have."""
+    is_result = isinstance(given, xr.Dataset) and "abundances" in given
+    return given if is_result else _with_metadata(given)
+
+
+def _with_metadata(given: xr.DataArray | xr.Dataset) -> xr.DataArray:
+    """The part of `as_cube` that reads no pixel, and leaves the values as they are stored."""
     cube = _from_dataset(given) if isinstance(given, xr.Dataset) else given
     if cube.dtype.kind not in "fiu":
         raise ValueError(
@@ -49,10 +62,7 @@ def as_cube(given: xr.DataArray | xr.Dataset) -> xr.DataArray:
         from xunmix._labelled.cubes.georeference import with_grid_mapping
 
         cube = with_grid_mapping(cube)
-    cube = spectrum.without_other_layers(with_flag_coords(spectrum.with_sensor_axis(cube)))
-    cube = decode(cube)
-    check_offsets(cube)
-    return cube
+    return spectrum.without_other_layers(with_flag_coords(spectrum.with_sensor_axis(cube)))
 
 
 def _with_bands_in_memory(cube: xr.DataArray) -> xr.DataArray:

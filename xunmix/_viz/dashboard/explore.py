@@ -5,8 +5,6 @@ import sys
 import panel as pn
 import xarray as xr
 
-from xunmix._labelled.cubes.validation import as_cube
-from xunmix._labelled.result import as_result
 from xunmix._types import Cube
 from xunmix._viz.dashboard.page import Page
 from xunmix._viz.dashboard.session import Session
@@ -51,15 +49,6 @@ class Explorer(pn.viewable.Viewer):
         return pn.Column(page.layout, sizing_mode="stretch_width", height=620, styles=_INLINE)
 
 
-def explore_cube(cube: Cube, *, library: xr.DataArray | None = None) -> Explorer:
-    """The work of `xunmix.methods.explore`, which describes it."""
-    return Explorer(Session(as_cube(cube), library=library))
-
-
-def explore_result(
-    result: xr.Dataset, cube: xr.DataArray | None, *, library: xr.DataArray | None
-) -> Explorer:
-    """The work of `xunmix.methods.explore_result`, which describes it."""
-    if cube is None:
-        return explore_cube(result, library=library)
-    return Explorer(Session(as_cube(cube), as_result(result), library))
+def explore(cube: Cube, result: xr.Dataset | None, *, library: xr.DataArray | None) -> Explorer:
+    """The work of `xunmix.methods.explore` and `explore_result`, which describe it."""
+    return Explorer(Session(cube, result, library))

@@ -8,7 +8,6 @@ import numpy as np
 import xarray as xr
 
 import xunmix
-from xunmix._analysis.plots.reference import plot_positions
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +49,8 @@ class Plots:
 
     @classmethod
     def load(cls, path: str, cube: xr.DataArray, options: Mapping[str, Any]) -> "Plots":
-        return cls(path, plot_positions(path, cube, options.get("crs")), options)
+        places = cube.unmix.locate_plots(path, crs=options.get("crs"))
+        return cls(path, places.to_numpy(), options)
 
     @property
     def step(self) -> str:

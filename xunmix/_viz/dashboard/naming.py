@@ -1,15 +1,15 @@
 """Naming and merging a run's materials. Each function gives the run after the change."""
 
-import re
+import warnings
 from dataclasses import replace
 
 import numpy as np
 import xarray as xr
 
-from xunmix._analysis.similarity import angle
 from xunmix._viz import style
 from xunmix._viz.dashboard.inputs import Library
 from xunmix._viz.dashboard.state import EDITED, Run
+from xunmix._viz.looks import is_numbered
 
 Groups = dict[str, list[str]]
 """Each new name, with the present names of the materials that take it."""
@@ -57,7 +57,7 @@ def _carried_groups(run: Run, earlier: Run, chosen: dict[str, str]) -> Groups:
         if old_label in chosen:
             groups.setdefault(chosen[old_label], []).append(label)
     # A number belongs to one run only, so a merged group takes that of its new first member.
-    groups = {members[0] if _is_numbered(new) else new: members for new, members in groups.items()}
+    groups = {members[0] if is_numbered(new) else new: members for new, members in groups.items()}
     unchanged = set(run.names) - {label for members in groups.values() for label in members}
     return {new: old for new, old in groups.items() if new not in unchanged and old != [new]}
 
@@ -68,7 +68,7 @@ def as_before(run: Run, earlier: Run) -> tuple[Run, str]:
     groups = _carried_groups(run, earlier, chosen)
     if groups:
         run = grouped(run, groups)
-    names = [name for name in dict.fromkeys(chosen.values()) if not _is_numbered(name)]
+    names = [name for name in dict.fromkeys(chosen.values()) if not is_numbered(name)]
     colours = {name: colour for name, colour in earlier.colour_of.items() if name in names}
     notes = ["The earlier names and merges were carried over."] if groups else []
     if lost := [name for name in names if name not in run.names]:
@@ -80,27 +80,23 @@ def _chosen_names(run: Run) -> dict[str, str]:
     """The present name of each original endmember that the user has named or merged."""
     if run.title.endswith(EDITED):  # Its endmembers came with the names of the run before.
         names = run.renamed or {name: name for name in run.names}
-        return {old: new for old, new in names.items() if not _is_numbered(new)}
+        return {old: new for old, new in names.items() if not is_numbered(new)}
     changed = {new for old, new in run.renamed.items() if new != old}
     return {old: new for old, new in run.renamed.items() if new in changed}
 
 
 def _same_endmembers(run: Run, earlier: Run) -> dict[str, str]:
     """The earlier label of each endmember: by its name, or else by the most similar spectrum."""
-    with np.errstate(invalid="ignore", divide="ignore"):
-        angles = np.array([angle(spectrum, earlier.spectra) for spectrum in run.spectra])
-    angles, pairs = np.nan_to_num(angles, nan=np.pi), {}
-    for i, label in enumerate(run.names):
-        nearest = angles[i].argmin()
-        if not _is_numbered(label):
-            pairs[label] = label
-        elif angles[:, nearest].argmin() == i and angles[i, nearest] < _SAME_MATERIAL:
-            pairs[label] = earlier.names[nearest]
-    return pairs
-
-
-def _is_numbered(name: str) -> bool:
-    return re.fullmatch(r"endmember \d+", name) is not None
+    pairs = {label: label for label in run.names if not is_numbered(label)}
+    on_these_bands = np.delete(earlier.spectra, sorted(run.scope.left_out), axis=1)
+    library = dict(zip(earlier.names, on_these_bands, strict=True))
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            named = run.result.unmix.identify(library, max_angle=_SAME_MATERIAL)
+    except ValueError:  # The two runs share no bands.
+        return pairs
+    found = zip(run.names, named["match"].values.tolist(), named["identified"].values, strict=True)
+    return {label: match for label, match, is_close in found if is_close} | pairs
 
 
 def _amended(run: Run, result: xr.Dataset, steps: list[str], new_names: dict[str, str]) -> Run:

@@ -8,12 +8,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xunmix._analysis.zones import outlines
 from xunmix._errors import import_extra
 from xunmix._files import atomic
-from xunmix._labelled.cubes.dims import spatial_dims
-from xunmix._labelled.cubes.georeference import find_crs, find_transform, latitude_longitude
 from xunmix._viz.canvas import ImageSlices
+from xunmix.methods import describe
 
 DRAWN = "drawn polygons"
 
@@ -28,7 +26,11 @@ class Polygons:
 
     @classmethod
     def load(cls, path: str, cube: xr.DataArray) -> "Polygons":
-        return cls(tuple(outlines(path, cube)), path=path)
+        with warnings.catch_warnings():
+            # Only Areas joins features into zones, and it warns of that itself.
+            warnings.filterwarnings("ignore", "Features of the same")
+            features = cube.unmix.locate_zones(path, outlines=True)["outlines"]
+        return cls(tuple(ring for rings in features for ring in rings), path=path)
 
     def argument(self, cube: xr.DataArray, window: ImageSlices | None) -> tuple[Any, list[str]]:
         """What to pass as regions, mask or zones of a window, and the steps that name it."""
@@ -50,7 +52,7 @@ class Polygons:
         shapely = import_extra("shapely", "regions", "Saving polygons")
         pyogrio = import_extra("pyogrio", "regions", "Saving polygons")
         shapes = [shapely.Polygon(_coordinates(each, cube, None)) for each in self.outlines]
-        crs = "EPSG:4326" if _swath(cube) else find_crs(cube)
+        crs = "EPSG:4326" if _swath(cube) else describe(cube).crs
         with atomic.replacing([path]) as (staged,), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "'crs' was not provided")
             pyogrio.raw.write(
@@ -66,13 +68,15 @@ class Polygons:
 
 def _swath(cube: xr.DataArray) -> tuple[xr.DataArray, xr.DataArray] | None:
     """The pixels' latitudes and longitudes, if only those place them."""
-    on_map = find_transform(cube) is not None and find_crs(cube) is not None
-    return None if on_map else latitude_longitude(cube)
+    place = describe(cube)
+    on_map = place.transform is not None and place.crs is not None
+    return None if on_map else place.latitude_longitude
 
 
 def _coordinates(outline: np.ndarray, cube: xr.DataArray, window: ImageSlices | None) -> list[Any]:
     """The corners as (x, y) in the coordinates that polygons without a CRS are taken to have."""
-    space, grid = spatial_dims(cube), find_transform(cube)
+    place = describe(cube)
+    space, grid = place.spatial_dims, place.transform
     if degrees := _swath(cube):
         y, x = (_between_pixels(each, space, outline, cube.sizes) for each in degrees)
     elif grid is not None:

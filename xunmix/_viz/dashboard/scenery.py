@@ -2,8 +2,9 @@
 
 import warnings
 from collections.abc import Callable, Hashable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, get_args
 
 import dask
 import numpy as np
@@ -11,12 +12,7 @@ import xarray as xr
 from pyproj import Transformer
 
 import xunmix
-from xunmix._labelled.bands.axis import good_bands
-from xunmix._labelled.cubes.dims import band_dim
-from xunmix._labelled.cubes.georeference import find_crs, find_transform
-from xunmix._labelled.cubes.scene import as_scene
-from xunmix._labelled.regions.masks import named_masks
-from xunmix._methods.core.solvers import SOLVERS, unmix_pixels
+from xunmix._types import Solver
 from xunmix._viz import composite, style
 from xunmix._viz.canvas import Canvas, ImageSlices
 from xunmix._viz.dashboard.scope import Scope
@@ -57,16 +53,15 @@ class Pixel:
 
 class Scenery:
     def __init__(self, cube: xr.DataArray) -> None:
-        self.fills = as_scene(cube).raster.fills.declared
-        self.canvas, self.band = Canvas.of(cube), band_dim(cube)
-        self.cube = cube
+        self.cube, self.described = cube, xunmix.methods.describe(cube)
+        self.canvas, self.band = Canvas.of(cube), self.described.band_dim
         self.overview = self.canvas.thinned(most=MAP_PIXELS)
         self.frame: Frame = {d: 0 for d in cube.dims if d not in (self.band, *self.canvas.dims)}
         self._readings: dict[Any, tuple[Any, Any]] = {}
 
     def composites(self) -> dict[str, tuple[int, ...]]:
         """The standard choices of red, green and blue that the cube has bands for."""
-        return composite.presets(self.cube, good_bands(self.cube))
+        return composite.presets(self.cube, self.described.good_bands)
 
     def composite(self, look: Look, window: ImageSlices, frame: Frame) -> np.ndarray:
         """(4, row, column) colours. What a product's mask leaves out is hatched."""
@@ -86,7 +81,7 @@ class Scenery:
             return None
 
         def read() -> np.ndarray:
-            marks = named_masks(self.cube)[mask].reset_coords(drop=True)
+            marks = self.described.masks[mask].reset_coords(drop=True)
             return self.canvas.cut(marks.isel(frame, missing_dims="ignore"), window).values
 
         return self._remember(self.cube, (mask, window, frame), read)
@@ -137,7 +132,8 @@ class Scenery:
                 return Pixel(spectrum)
         if result["abundances"].chunks and _is_plainly_solved(result) and not run.scope.mask:
             # Solving the one pixel is far quicker than computing the chunk that it lies in.
-            return _solved(spectrum, run.spectra, result.attrs["solver"])
+            with suppress(ValueError):
+                return _solved(spectrum, run.spectra, result.attrs["solver"])
         here = result.isel(where)
         fit, abundances = dask.compute(here.unmix.reconstruct().data, here["abundances"].data)
         return Pixel(spectrum, run.on_all_bands(fit), abundances)
@@ -158,7 +154,7 @@ class Scenery:
         return " · ".join([*parts, *(f"{name} {value:.5f}" for name, value in degrees.items())])
 
     def _unprojected(self, row: int, column: int) -> dict[str, float]:
-        crs, grid = find_crs(self.cube), find_transform(self.cube)
+        crs, grid = self.described.crs, self.described.transform
         if crs is None or grid is None or not crs.is_projected or crs.geodetic_crs is None:
             return {}
         x, y = np.reshape(grid[:6], (2, 3)) @ [column + 0.5, row + 0.5, 1]
@@ -229,7 +225,7 @@ class Scenery:
         return self.canvas.cut(array.reset_coords(drop=True).isel(frame), window)
 
     def _clean(self, array: xr.DataArray) -> xr.DataArray:
-        for fill in self.fills:
+        for fill in self.described.fill_values:
             array = array.where(array != fill)
         array = array.where(np.isfinite(array))
         return array.where((abs(array) > 0).any([self.band]))
@@ -255,18 +251,19 @@ def _is_plainly_solved(result: xr.Dataset) -> bool:
     """Whether a pixel's abundances follow from its spectrum, `endmembers` and the solver alone."""
     other_spectra = {"spectra", "endmembers_in_scene", "rare"} & set(result)
     other_model = {"mixing", "smoothness"} & result.attrs.keys()
-    return result.attrs.get("solver") in SOLVERS and not other_spectra and not other_model
+    return result.attrs.get("solver") in get_args(Solver) and not other_spectra and not other_model
 
 
-def _solved(spectrum: np.ndarray, endmembers: np.ndarray, solver: str) -> Pixel:
+def _solved(spectrum: np.ndarray, endmembers: np.ndarray, solver: Solver) -> Pixel:
+    """Raises ValueError for a pixel that is unusable on its own, such as a very dark one."""
     bands = np.isfinite(endmembers).all(axis=0) & np.isfinite(spectrum)
     if not bands.any():
         return Pixel(spectrum)
-    abundances, _, brightness = np.split(
-        unmix_pixels(spectrum[bands, None].astype(float), endmembers[:, bands], solver)[:, 0],
-        [len(endmembers), len(endmembers) + 1],
-    )
-    return Pixel(spectrum, np.prod(brightness) * abundances @ endmembers, abundances)
+    with warnings.catch_warnings(action="ignore", category=xunmix.XunmixWarning):
+        pixel = xr.DataArray(spectrum[bands], dims="band")
+        solved = xunmix.methods.abundances(pixel, endmembers[:, bands], solver=solver).isel(pixel=0)
+    abundances = solved["abundances"].values
+    return Pixel(spectrum, float(solved.get("brightness", 1)) * abundances @ endmembers, abundances)
 
 
 def dominant(abundances: np.ndarray, colours: list[str]) -> np.ndarray:

@@ -8,10 +8,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xunmix._labelled.bands.axis import wavelengths
-from xunmix._labelled.cubes.dims import band_dim, spatial_dims
 from xunmix._viz.canvas import ImageSlices
 from xunmix._viz.dashboard.polygons import Polygons
+from xunmix.methods import describe
 
 
 @dataclass(frozen=True)
@@ -24,7 +23,8 @@ class Scope:
     @classmethod
     def of(cls, result: xr.Dataset, cube: xr.DataArray) -> "Scope":
         """The bands and the window of the cube that a result covers."""
-        band, space = band_dim(cube), spatial_dims(cube)
+        described = describe(cube)
+        band, space = described.band_dim, described.spatial_dims
         places = {dim: _places(result, cube, dim) for dim in cube.dims}
         whole = {dim: len(places[dim]) == size for dim, size in cube.sizes.items()}
         if (
@@ -45,18 +45,19 @@ class Scope:
         return (self.window[0].start, self.window[1].start) if self.window else (0, 0)
 
     def kept(self, cube: xr.DataArray) -> list[int]:
-        return [i for i in range(cube.sizes[band_dim(cube)]) if i not in self.left_out]
+        return [i for i in range(cube.sizes[describe(cube).band_dim]) if i not in self.left_out]
 
     def select(self, cube: xr.DataArray) -> tuple[xr.DataArray, str, list[str]]:
         """The part of the cube, its name in the Python, and the steps that make it."""
+        described = describe(cube)
         where: dict[Hashable, Any] = {}
         if self.window:
-            where |= dict(zip(spatial_dims(cube), self.window, strict=True))
+            where |= dict(zip(described.spatial_dims, self.window, strict=True))
         texts = {dim: f"slice({part.start}, {part.stop})" for dim, part in where.items()}
         if self.left_out:
-            where[band_dim(cube)] = kept = self.kept(cube)
+            where[described.band_dim] = kept = self.kept(cube)
             ranges = ", ".join(f"*range({run[0]}, {run[-1] + 1})" for run in unbroken(kept))
-            texts[band_dim(cube)] = f"[{ranges}]"
+            texts[described.band_dim] = f"[{ranges}]"
         if not where:
             return cube, "cube", []
         listed = ", ".join(f"{dim!r}: {text}" for dim, text in texts.items())
@@ -85,8 +86,8 @@ def _places(result: xr.Dataset, cube: xr.DataArray, dim: Hashable) -> np.ndarray
     whole: Any = None
     if dim in result.indexes and dim in cube.indexes:
         own, whole = result.indexes[dim], cube.indexes[dim]
-    elif dim == band_dim(cube):
-        own, whole = wavelengths(result["endmembers"]), wavelengths(cube)
+    elif dim == describe(cube).band_dim:
+        own, whole = describe(result).wavelengths, describe(cube).wavelengths
     if own is None or whole is None or not pd.Index(whole).is_unique:
         return np.array([-1])
     return pd.Index(whole).get_indexer(pd.Index(own))

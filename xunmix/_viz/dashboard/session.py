@@ -10,8 +10,6 @@ import numpy as np
 import xarray as xr
 
 import xunmix
-from xunmix._labelled.bands.axis import wavelengths
-from xunmix._labelled.cubes.validation import as_cube
 from xunmix._types import Solver
 from xunmix._viz import style
 from xunmix._viz.canvas import ImageSlices
@@ -45,13 +43,13 @@ class Session:
 
     def __init__(
         self,
-        cube: xr.DataArray,
+        cube: xr.DataArray | xr.Dataset,
         result: xr.Dataset | None = None,
         library: xr.DataArray | None = None,
         opening: str = "# `cube` is the explorer's `cube`.",
         name: str = "",
     ) -> None:
-        self.cube, self.opening, self.name = as_cube(cube), opening, name
+        self.cube, self.opening, self.name = xunmix.methods.describe(cube).cube, opening, name
         self.scenery, self.measures = Scenery(self.cube), Measures(self.cube)
         self.job: Job | None = None
         self.earlier: Earlier | None = None
@@ -202,7 +200,7 @@ class Session:
 
     def map_absorption(self, start: float, end: float) -> str:
         """Map the deepest absorption between two wavelengths."""
-        if wavelengths(self.cube) is None:
+        if self.scenery.described.wavelengths is None:
             raise ValueError("The scene has no wavelengths, so its absorptions cannot be mapped.")
         window = sorted([round(start), round(end)])
         texts, scope = [*map(str, window)], self.state.scope

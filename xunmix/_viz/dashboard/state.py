@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xunmix._analysis.cover.naming import described_labels
 from xunmix._viz import style
 from xunmix._viz.dashboard.inputs import Library, Plots
 from xunmix._viz.dashboard.polygons import Polygons
 from xunmix._viz.dashboard.scope import Scope
+from xunmix._viz.looks import described_labels
 
 EDITED = "edited"
 """In a run's title, where others have their method."""

@@ -5,7 +5,6 @@ from typing import Any, get_args
 
 import panel as pn
 
-from xunmix._methods.cover.mixtures import USUAL_CLASSES
 from xunmix._types import CoverClass, Solver
 from xunmix._viz import composite, style
 from xunmix._viz.dashboard.calls import TRAINED, method_options, needs_spectra, takes
@@ -13,6 +12,8 @@ from xunmix._viz.dashboard.scenery import Frame, Scenery
 from xunmix._viz.dashboard.session import SOURCES
 from xunmix.methods import METHOD_GROUPS
 
+_USUAL_CLASSES = get_args(CoverClass)[:5]
+"""Those that `cover` maps by default."""
 WIDE: dict[str, Any] = {"sizing_mode": "stretch_width", "margin": (2, 4), "min_width": 50}
 COMPOSITE = "Composite"
 _FIELD: dict[str, Any] = {"width": 130, "margin": (2, 4)}
@@ -66,7 +67,7 @@ class RunControls:
         self.layout = row(self.method, self.count, self.solver, self.source, self.run)
         self.option_box = pn.FlexBox()
         self.classes = pn.widgets.CheckBoxGroup(
-            options=list(get_args(CoverClass)), value=list(USUAL_CLASSES), inline=True, margin=6
+            options=list(get_args(CoverClass)), value=list(_USUAL_CLASSES), inline=True, margin=6
         )
         self._options: dict[str, Any] = {}
         self._needed_spectra = False
@@ -87,7 +88,7 @@ class RunControls:
             chosen["n_endmembers"] = self.count.value
         if takes(self.method.value, "solver"):
             chosen["solver"] = self.chosen_solver
-        if self.method.value == "cover" and set(self.classes.value) != set(USUAL_CLASSES):
+        if self.method.value == "cover" and set(self.classes.value) != set(_USUAL_CLASSES):
             chosen["classes"] = [
                 name for name in self.classes.options if name in self.classes.value
             ]

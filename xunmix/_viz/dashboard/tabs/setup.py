@@ -6,7 +6,6 @@ from typing import Any
 
 import panel as pn
 
-from xunmix._labelled.regions.masks import named_masks
 from xunmix._viz.dashboard.parts.controls import WIDE, button, row
 from xunmix._viz.dashboard.parts.maps import Marks
 from xunmix._viz.dashboard.polygons import DRAWN
@@ -21,7 +20,7 @@ class SetupTab(Tab):
 
     def widgets(self) -> list[Any]:
         desk, session = self.desk, self.session
-        self._product_masks = list(named_masks(session.cube))
+        self._product_masks = list(session.scenery.described.masks)
         self.mask = pn.widgets.Select(name="Mask", options=[_ALL, *self._product_masks], **WIDE)
         self.mask.param.watch(self._chosen, "value")
         desk.controls.method.param.watch(desk.redraw, "value")
