@@ -29,7 +29,7 @@ class Survey:
 
     @property
     def extents(self) -> list[Window]:
-        """The same for each frame."""
+        """The window that holds the data, for each frame that has some."""
         frames = groupby(self.parts, lambda part: part.frame)
         edges = (np.array([astuple(part) for part in parts]) for _, parts in frames)
         return [

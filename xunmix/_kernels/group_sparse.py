@@ -1,8 +1,8 @@
-"""Abundances under SGSNMF's weighted-norm penalty, which gives every pixel a Gram matrix.
+"""Abundances under SGSNMF's weighted-norm penalty, which gives each pixel its own Gram matrix.
 
 Pixels are solved in batches, so that each step of the algebra is a vector loop. A pass
-solves each pixel for its present set of endmembers, and those that are on the wrong side change
-sides. When a pixel has converged, the next one takes its slot in the batch.
+solves each pixel for its present set of endmembers, drops those with negative abundances, and adds
+those that would help. When a pixel has converged, the next one takes its slot in the batch.
 """
 
 import numpy as np

@@ -14,7 +14,7 @@ from xunmix._methods.core.solvers import minimise_quadratic
 
 HALO = 16
 _TINY = 1e-12
-# It holds the scale of a material that is absent at 1.
+# In the starting scales, it holds an absent material at the scene's mean brightness.
 _ANCHOR = 1e-4
 _VARIATION_STEPS = 6
 _RIGID = 1e12

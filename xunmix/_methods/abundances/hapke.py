@@ -63,7 +63,10 @@ def abundances_and_rmse(
     geometry: Geometry,
     weights: np.ndarray,
 ) -> np.ndarray:
-    """From fractions of the cross-section, which are weighted by density × grain size."""
+    """Rows of fractions of the mass, then the RMSE in reflectance.
+
+    `sections` are fractions of the cross-section, and `weights` are density × grain size.
+    """
     model = geometry.reflectance(geometry.albedo(spectra).T @ sections)
     masses = sections * weights[:, None]
     return np.vstack([masses / masses.sum(axis=0), np.sqrt(np.mean((pixels - model) ** 2, axis=0))])

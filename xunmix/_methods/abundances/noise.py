@@ -14,7 +14,7 @@ def noise_level(pixels: np.ndarray, spectra: np.ndarray) -> float | None:
     """The standard deviation of the noise in (pixel, band) spectra; None if nothing shows it.
 
     What the library cannot fit counts missing materials as noise. What the other bands cannot
-    predict counts signal as noise where bands are few. Both err upwards, so the less is taken.
+    predict counts signal as noise where bands are few. Both err upwards, so the smaller is taken.
     """
     n_pixels, n_bands = pixels.shape
     few = pixels[:: -(-n_pixels // _FITTED_PIXELS)]

@@ -38,8 +38,11 @@ class Recipe(NamedTuple):
 
 @dataclass(frozen=True)
 class NetworkPredictor:
-    """Two parts of a network, which follows classes of unlike spectra, and one of a linear
-    regression, which holds better for pixels that are unlike the mixtures."""
+    """The mean of a network and a linear regression, with weights of 2 to 1.
+
+    The network can follow a class of very different spectra. The regression is safer for pixels
+    that are unlike the mixtures.
+    """
 
     projection: np.ndarray
     """(feature, band)"""

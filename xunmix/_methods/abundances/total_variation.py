@@ -29,9 +29,9 @@ _TRIAL_ROUNDS = 2
 _NUDGE = 0.3
 # Where the noise moves the abundances by more than this, a pixel says little of them.
 _TELLING = 0.1
-# The search starts at this part of the noise's pull, and halves or doubles it.
+# The first weight that is tried, over the noise times the distance between the spectra.
 _FIRST_GUESS = 0.2
-_STEPS = range(-6, 4)
+_DOUBLINGS = range(-6, 4)
 
 
 @dataclass(frozen=True)
@@ -105,7 +105,7 @@ def descend(
     """
     abundances, down, right = state
     down, right, solved = down[:, :-1], right[:, :, :-1], abundances
-    # No data has no neighbours: the multipliers of its sides stay zero.
+    # A missing pixel is tied to no neighbour, so the multipliers of its sides stay zero.
     step = np.float32(pull / 8)
     sides = (
         (down, 1, step * (valid[1:] & valid[:-1])),
@@ -159,9 +159,9 @@ def choose_smoothness(
         return float(residual + 2 * noise * followed / _NUDGE)
 
     step, way = 0, -1 if risk(-1) < risk(0) else 1
-    while step + way in _STEPS and risk(step + way) < risk(step):
+    while step + way in _DOUBLINGS and risk(step + way) < risk(step):
         step += way
-    if step + way not in _STEPS:
+    if step + way not in _DOUBLINGS:
         return first * 2.0**step
     # The lowest point of the parabola through the best step and its neighbours.
     below, above = risk(step - 1) - risk(step), risk(step + 1) - risk(step)

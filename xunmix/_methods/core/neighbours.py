@@ -8,7 +8,7 @@ from xunmix._methods.core.sample import Sample
 from xunmix._methods.core.spectra import unit
 
 AROUND = ((-1, -1), (-1, 0), (-1, 1), (0, 1), (1, 1), (1, 0), (1, -1), (0, -1))
-"""The eight neighbours, clockwise, so that each three from an odd one close a 2 × 2 block."""
+"""The steps to the eight neighbours, clockwise."""
 
 _LEAST_CORRELATION = 0.25
 

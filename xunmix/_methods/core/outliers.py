@@ -9,7 +9,7 @@ from xunmix._methods.core.moments import Moments
 _START_FRACTION = 0.8
 _ROUNDS = 10
 _DEVIATIONS = 6
-# No vertex of a simplex with a real fraction of the pixels lies this many deviations from the mean.
+# A material that covers 1% of the pixels never lies this many deviations from the mean.
 _MAX_REACH = 12
 _MAD_TO_SIGMA = 1.4826
 # Distances below this, on data that peak near 1, are rounding error.
@@ -43,9 +43,9 @@ class Screen:
 
 
 def screen(pixels: np.ndarray, n_components: int) -> Screen:
-    """Fit an affine subspace to the pixels that agree with it: trimmed first, then fenced.
+    """Fit an affine subspace to the most central pixels, then to all that lie near the last fit.
 
-    M endmembers span M - 1 components, or M under shading.
+    n endmembers span n - 1 components, or n under shading.
     """
     spread = np.linalg.norm(pixels - np.median(pixels, axis=0), axis=1)
     keep = spread <= np.quantile(spread, _START_FRACTION)

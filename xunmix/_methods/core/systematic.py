@@ -11,7 +11,7 @@ def systematic_errors(cover: np.ndarray, deviations: np.ndarray) -> np.ndarray:
     """The standard error of each mean abundance p, over √(p(1 − p)).
 
     `deviations` (material, alternative) are the changes of `cover` under other plausible fits.
-    A few fits may agree on one material by chance, so half of its error is the scene's average.
+    A few fits may agree on one material by chance, so its variance is averaged with the scene's.
     """
     spread = np.sqrt(np.clip(cover * (1 - cover), _LEAST_SPREAD**2, None))
     variances = np.mean(deviations**2, axis=1) / spread**2

@@ -22,7 +22,7 @@ def gene(sample: Sample, *, false_alarm_rate: float = 1e-8, max_endmembers: int 
     # The paper's TRI-P with p = 2.
     lifted = np.column_stack([reduced, np.ones(len(reduced))])
     found = reduced[successive_projections(lifted, min(limit + 1, len(lifted)))]
-    # The axes were chosen for their variance, so they hold more noise than their share.
+    # The axes were chosen for their variance, so they hold more noise than other directions do.
     excess = (1 + np.sqrt(len(noise) / moments.count)) ** 2
     precision = np.linalg.inv(excess * axes.T * noise @ axes)
     for count in range(1, len(found)):

@@ -15,10 +15,10 @@ POPULATION = 500
 
 # The measure of misfit
 
-CALM = 0.55
+SIMILAR_PAIRS = 0.55
 """The fraction of neighbouring pairs that are taken to lie within one material."""
 FLOOR = 0.015
-"""A direction's least variance, over the largest: materials vary more from afar than next door."""
+"""Added to each variance, over the largest: neighbours show only part of a material's variation."""
 DARK = 0.12
 """Below this fraction of the mean energy, a pixel's error is noise, and no longer relative."""
 BRIGHTNESS = 0.15
@@ -26,7 +26,7 @@ BRIGHTNESS = 0.15
 LOCALITY = 0.1
 """The penalty on mixing spectra that are far from the pixel, while the spectra are chosen."""
 FINAL_LOCALITY = 0.02
-"""The same while mapping. It moves an abundance by at most 0.01."""
+"""The same while mapping. It moves abundances by about 0.01 on average, and a few by 0.1."""
 TEMPER = 0.8
 """The power of a pixel's cost. It is below 1, as real residuals have long tails."""
 
@@ -44,11 +44,12 @@ SCATTER = 3.0
 EXPLAINED = 0.01
 """The least fraction of the scene's variation that a widespread material explains."""
 CROWD, CROWDING = 5.0, 1.7
-"""Past this count, that limit rises as this power of the count, since real gains never end."""
+"""Past this count, that limit rises as this power of it: one more spectrum always gains a bit."""
 CORNER = 0.5
-"""A mixture is nearer to the others' mixtures than this part of the way to the nearest of them."""
+"""A mixture's distance from the others' mixtures is below this part of that from the nearest."""
 STANDOFF, EXACT = 0.5, 10.0
-"""A variant is within this part of the scene's spread from them, and so many times its scatter."""
+"""A variant's distance from those mixtures is below this part of the scene's spread, and below
+so many times the pixels' scatter about the spectra."""
 UNEXPLAINED = 0.08
 """While this much of the coherent variation is left, mixtures and variants count in full."""
 COHERENCE = 0.6
@@ -61,9 +62,9 @@ ANOMALIES = 0.02
 RARE = 0.05
 """The largest fraction of the pixels that a rare material is in."""
 UNUSUAL = 4.0
-"""Times as far out as the background's edge, at which a known spectrum is sought as rare."""
+"""A known spectrum is sought as rare if it lies so many times as far out as that edge."""
 FOREIGN = 5.0
-"""The same, at which an object that fills its pixels is a material however faint its contrast."""
+"""So many times as far out, an object that fills its pixels is a material at any contrast."""
 SURE, LIKELY = 5.0, 2.5
 """Standard deviations of a sure and of a likely score. Very large scenes need more to be sure."""
 THIN = 0.04

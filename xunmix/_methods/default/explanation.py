@@ -68,7 +68,7 @@ def about_the_faults(view: View, sample: Sample, sound: np.ndarray) -> list[str]
 
 
 def badly_fitted(view: View, fitted: np.ndarray) -> np.ndarray:
-    """For each pixel, the size of any patch around it that the fitted components miss by far."""
+    """For each pixel, the size of the badly fitted patch that it lies in, or 0."""
     points = view.points
     energy = np.einsum("pk,pk->p", points, points)
     misses = np.linalg.norm(points - fitted, axis=1) / np.sqrt(

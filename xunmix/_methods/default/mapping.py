@@ -128,10 +128,10 @@ class Mapper:
         gram = spectra @ spectra.T
         rows = [spectra] if np.array_equal(self.filters, spectra) else [self.filters, spectra]
         products, energy = inner_products(features[:k], np.vstack(rows))
-        abundances = self._shares(products[:n_main], rare)
+        abundances = self._abundances(products[:n_main], rare)
         out = np.empty((self.n_maps, len(energy)), np.float32)
-        for row, share in zip(out, self.order, strict=False):
-            row[:] = abundances[share] if share < n else 0
+        for row, place in zip(out, self.order, strict=False):
+            row[:] = abundances[place] if place < n else 0
         if self.scaled:
             along, size = forms(gram, products[-n:], abundances)
             out[-1] = brightness = along.clip(0) / (size + TINY)
@@ -142,7 +142,7 @@ class Mapper:
         rmse *= scale / np.sqrt(self.basis.shape[1], dtype=np.float32)
         return out
 
-    def _shares(self, products: np.ndarray, rare: np.ndarray) -> np.ndarray:
+    def _abundances(self, products: np.ndarray, rare: np.ndarray) -> np.ndarray:
         """The widespread materials share what the rare ones leave."""
         n_main = len(self.filters)
         gram = self.filters @ self.spectra[:n_main].T

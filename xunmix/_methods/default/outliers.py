@@ -75,7 +75,7 @@ def _odd(vectors: np.ndarray) -> np.ndarray:
 def _shared(
     vectors: np.ndarray, odd: np.ndarray, once: np.ndarray, cosine: float = constants.ALIKE
 ) -> np.ndarray:
-    """The odd pixels whose oddness others share, in direction and in a third of its size."""
+    """The odd pixels in whose direction enough others lie, at least a third as far out."""
     index = np.flatnonzero(odd)
     lengths = np.linalg.norm(vectors[index], axis=1)
     compared = np.argsort(-lengths, kind="stable")[:_MOST_COMPARED]

@@ -94,7 +94,7 @@ def smallest_simplex(
 ) -> Fit:
     """Minimise misfit + weight · log volume over non-negative endmembers, from `start`.
 
-    With a `start_weight` of 1, a vertex's start holds it as firmly as its share of the pixels.
+    With a `start_weight` of 1, a vertex's start pulls on it as 1 / n of the pixels would.
     The vertices stay in the n − 1 leading components, unless they may move in `all_bands`.
     The search is repeated from any `other_start`, and the lower loss is kept.
     """

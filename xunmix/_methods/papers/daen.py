@@ -106,9 +106,9 @@ def expected_loss(
     means: np.ndarray,
     deviations: np.ndarray,
 ) -> tuple[float, np.ndarray]:
-    """A pixel's share of (11) for abundances U + σV, averaged exactly over Gaussian draws σ.
+    """(11) over the number of pixels, for abundances U + σV, averaged over Gaussian draws σ.
 
-    The draws are centred, so that the abundances still sum to one.
+    The average is exact. The draws are centred, so that the abundances still sum to one.
     """
     value, gradient = squared_error(points, vertices, means, noise)
     centred = vertices - vertices.mean(axis=0)

@@ -152,8 +152,8 @@ def _candidates(
 def _depth(sample: Sample, variance: float | None) -> int:
     """How many principal components hold that fraction of the variance."""
     variances = sample.scene_moments.principal[0]
-    abundances = np.cumsum(variances) / (variances.sum() or 1)
-    wanted = int(np.searchsorted(abundances, variance or _REAL_VARIANCE)) + 1
+    explained = np.cumsum(variances) / (variances.sum() or 1)
+    wanted = int(np.searchsorted(explained, variance or _REAL_VARIANCE)) + 1
     return min(wanted, most_components(sample))
 
 
@@ -173,7 +173,7 @@ def _corners(
         if not (count or apart.any()):
             break
         leaders.append(int(np.argmax(weights * apart if apart.any() else -likeness)))
-    abundances = np.bincount(
+    group_weights = np.bincount(
         correlations[leaders].argmax(axis=0), weights, max(count, len(leaders))
     )
     chosen = subset[leaders]
@@ -181,4 +181,4 @@ def _corners(
         gaps = cdist(points[chosen], points).min(axis=0)
         gaps[chosen] = -1
         chosen = np.append(chosen, gaps.argmax())
-    return chosen, abundances
+    return chosen, group_weights

@@ -108,7 +108,11 @@ def _tile_map(
 
 
 def anomalies(pixels: np.ndarray, endmembers: np.ndarray) -> np.ndarray:
-    """(pixel, endmember + 2): the anomaly of each abundance, their sum and the fit: (10)-(12)."""
+    """(10) to (12), as (pixel, endmember + 2).
+
+    The columns are how far each abundance lies outside 0 to 1, how far the abundances' sum is
+    from 1, and the length of the residual.
+    """
     abundances = pixels @ np.linalg.pinv(endmembers, rcond=1e-7)
     fitted = np.einsum("pk,pk->p", abundances @ (endmembers @ endmembers.T), abundances)
     residual = np.sqrt((np.einsum("pb,pb->p", pixels, pixels) - fitted).clip(0))
@@ -244,7 +248,7 @@ def _agreeing(pixels: np.ndarray) -> np.ndarray:
 
 
 def _purified(pixels: np.ndarray) -> np.ndarray:
-    """(23) and (24): the leading singular vector, at the pixels' RMS length."""
+    """(23) and (24): the leading singular vector, at the RMS of the pixels' parts along it."""
     _, lengths, axes = np.linalg.svd(pixels, full_matrices=False)
     sign = np.copysign(1, axes[0] @ pixels.sum(axis=0))
     return sign * axes[0] * lengths[0] / np.sqrt(len(pixels))

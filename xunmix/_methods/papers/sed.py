@@ -22,7 +22,7 @@ def sed(sample: Sample, n_endmembers: int) -> Fit:
     found: list[np.ndarray] = []
     sources: list[int] = []
     for i in progress(range(n_endmembers), "SED"):
-        # As in SAED, the first two finds take the places of the brightest pixel and the darkest.
+        # As in SAED, the first two endmembers take the places of the brightest and darkest pixels.
         channels = anomalies(pixels, np.array([*found, *starts[i:]]))
         ranges = anomaly_ranges(channels)
         # Abundances have a scale of their own. Magnified, their noise would look like a material.

@@ -16,7 +16,7 @@ _COMPANY = 3
 
 @dataclass(frozen=True)
 class SimplexFence:
-    """A simplex, the affine map to its abundances, and the least of each that is no outlier's."""
+    """A simplex and the affine map to its abundances. One below `least` marks an outlier."""
 
     corners: np.ndarray
     slopes: np.ndarray

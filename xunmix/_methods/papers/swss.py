@@ -19,7 +19,7 @@ _THRESHOLDS = ("adaptive", "otsu")
 _LEAST_ANGLE = 1e-5
 _CLASSES_PER_ENDMEMBER = 2
 _ROUNDS = 10
-_CALM_QUANTILE, _CALM_FACTOR = 0.1, 2
+_LOW_QUANTILE, _LIMIT_FACTOR = 0.1, 2
 _SMALLEST_CLASS = 40
 _SMALLEST_ISLAND = 4
 
@@ -54,14 +54,14 @@ def swss(
         weights = _Weights(axes, window, centres, limits, _SMALLEST_ISLAND if window == 3 else 1)
     keep = weights.of(sample, features, angles)
     if keep.sum() < n_endmembers:
-        # Too small or broken a scene to have calm areas: every pixel may be chosen.
+        # The scene is too small or too broken to have uniform areas, so any pixel may be chosen.
         weights = replace(weights, limits=weights.limits + np.inf, smallest_island=1)
         keep[:] = True
 
     # With weights of 0 or 1, (10) to (12) are the plain searches over the pixels of weight 1.
     if extractor == "vca":
-        calm = sample.pixels[keep]
-        runs = [vertices(calm, sample.moments, n_endmembers, rng) for _ in range(_VCA_RUNS)]
+        kept = sample.pixels[keep]
+        runs = [vertices(kept, sample.moments, n_endmembers, rng) for _ in range(_VCA_RUNS)]
         sources, endmembers = max(runs, key=lambda run: _volume(run[1]))
         fit = Fit(endmembers, sources)
     else:
@@ -88,9 +88,9 @@ class _Weights:
     smallest_island: int
 
     def of(self, sample: Sample, features: np.ndarray, angles: np.ndarray) -> np.ndarray:
-        calm = angles <= self.limits[vq(features, self.centres)[0]]
-        islands = ndimage.label(sample.image(calm, fill=False), np.ones((3, 3)))[0][sample.valid]
-        return calm & (np.bincount(islands)[islands] >= self.smallest_island)
+        uniform = angles <= self.limits[vq(features, self.centres)[0]]
+        islands = ndimage.label(sample.image(uniform, fill=False), np.ones((3, 3)))[0][sample.valid]
+        return uniform & (np.bincount(islands)[islands] >= self.smallest_island)
 
     def __call__(self, tile: Sample) -> dict[str, np.ndarray]:
         features = tile.pixels @ self.axes
@@ -101,7 +101,7 @@ class _Weights:
 def _class_limits(
     features: np.ndarray, angles: np.ndarray, n_classes: int
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Centres by k-means, and for each a limit somewhat above the angle of its calmest pixels."""
+    """Centres by k-means, and for each a limit somewhat above its smallest angles."""
     centres = features.mean(axis=0, keepdims=True)
     while len(centres) < n_classes:
         centres = np.vstack([centres, features[vq(features, centres)[1].argmax()]])
@@ -110,8 +110,8 @@ def _class_limits(
         centres = group_means(features, labels)
     classes = (angles[labels == i] for i in range(len(centres)))
     # A small class may be nothing but anomalies, so it is held to the scene's standard.
-    calmest = [
-        np.quantile(own if len(own) >= _SMALLEST_CLASS else angles, _CALM_QUANTILE)
+    low_angles = [
+        np.quantile(own if len(own) >= _SMALLEST_CLASS else angles, _LOW_QUANTILE)
         for own in classes
     ]
-    return centres, _CALM_FACTOR * np.array(calmest)
+    return centres, _LIMIT_FACTOR * np.array(low_angles)

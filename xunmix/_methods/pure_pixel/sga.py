@@ -28,5 +28,5 @@ def sga(
 
 
 def _furthest(points: np.ndarray, face: list[int]) -> int:
-    """The volume over a given face is proportional to the height above it."""
+    """The point furthest from the face. It makes the largest simplex with that face."""
     return int(np.linalg.norm(points @ null_space(points[face]), axis=1).argmax())

@@ -6,7 +6,12 @@ import numpy as np
 
 from xunmix._methods.core.spectra import unit
 from xunmix._methods.default import constants
-from xunmix._methods.default.varying.measure import TINY, Points, squared_strays, standoffs
+from xunmix._methods.default.varying.measure import (
+    TINY,
+    Points,
+    squared_angles_from_span,
+    standoffs,
+)
 
 _STOPS = np.linspace(0, 1, 9)[:, None]
 _DEEPEST_DIP = 10
@@ -38,7 +43,7 @@ class Judge:
         # ...and a variant stands off from them by little, beside the scene's spread...
         apart = np.minimum(angles / max(standoff, constants.LEAST_ANGLE), 1)
         # ...unless the pixels follow the spectra far more closely still.
-        scatter = np.sqrt(squared_strays(self.pixels, spectra).mean())
+        scatter = np.sqrt(squared_angles_from_span(self.pixels, spectra).mean())
         exact = np.minimum(angles / (constants.EXACT * scatter + TINY), 1) ** 2
         distinct = np.maximum(corner * apart, exact) ** 2
         # While much is unexplained, what looks like a mixture or a variant is needed all the same.
@@ -78,7 +83,7 @@ class Judge:
 
 
 def _dip(places: np.ndarray) -> float:
-    """How many times denser the places are on both sides of a stop from 0 to 1 than at it."""
+    """The deepest dip in the density of `places` from 0 to 1, as its sides over its bottom."""
     counts = np.exp(-0.5 * ((places - _STOPS) / _STOPS[1]) ** 2).sum(axis=1)
     # Less a standard deviation on either side, so that chance makes no dip among few pixels.
     error = np.sqrt(counts / np.sqrt(2)) + 1

@@ -57,7 +57,7 @@ def as_points(plain: np.ndarray, whitening: np.ndarray) -> Points:
 
 
 def find_whitening(view: View, even_bands: bool = True) -> np.ndarray:
-    """(component, component): makes the steps between calm neighbours alike in all directions.
+    """(component, component): whitens the differences between similar neighbours.
 
     With `even_bands`, each band first gets the same size, so that radiance, whose infrared is
     faint, is judged as reflectance is. The pixels come out with a mean square length of 1.
@@ -74,7 +74,7 @@ def find_whitening(view: View, even_bands: bool = True) -> np.ndarray:
     lengths = np.einsum("pk,pk->p", steps, steps)
     # Pixels that resampling has repeated say nothing, and large steps cross borders.
     if (lengths > TINY).any():
-        steps = steps[lengths <= np.quantile(lengths[lengths > TINY], constants.CALM)]
+        steps = steps[lengths <= np.quantile(lengths[lengths > TINY], constants.SIMILAR_PAIRS)]
         variances, axes = eigen(steps.T @ steps)
         basis = basis @ axes / np.sqrt(variances / variances[0] + constants.FLOOR)
     return basis * np.sqrt(len(points)) / np.linalg.norm(view.points @ basis)
@@ -101,9 +101,9 @@ class Mixture:
 
 
 def solve_amounts(gram: np.ndarray, products: np.ndarray, locality: float) -> np.ndarray:
-    """Non-negative least squares, with a price on each spectrum that is not the pixel's nearest.
+    """Non-negative least squares, with a penalty that favours the spectrum nearest to each pixel.
 
-    The price lets a spectrum inside the others' simplex keep its pixels.
+    Without it, a spectrum that resembles a mixture of others would lose its pixels to them.
     """
     if locality:
         nearness = products.clip(0) ** 2 / gram.diagonal()[:, None]
@@ -142,8 +142,8 @@ def standoffs(spectra: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return np.sqrt(from_mixtures.clip(0)), np.sqrt(from_nearest.clip(TINY))
 
 
-def squared_strays(pixels: Points, spectra: Points) -> np.ndarray:
-    """Each pixel's squared angle from the spectra's span; 1 if that is too wide to tell by."""
+def squared_angles_from_span(pixels: Points, spectra: Points) -> np.ndarray:
+    """The squared sine for each pixel; 1 if the spectra span over half of the components."""
     if 2 * len(spectra) > spectra.plain.shape[1]:
         return np.ones(len(pixels))
     inside = pixels.plain @ np.linalg.qr(spectra.plain.T)[0]

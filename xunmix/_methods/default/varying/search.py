@@ -139,7 +139,7 @@ def _in_order(
 ) -> tuple[np.ndarray, np.ndarray]:
     """For each count from 1, whether its last material is rare, and the evidence for it."""
     gains = np.array([steps[n].gain if n in steps else np.inf for n in range(1, max(steps) + 1)])
-    # A spectrum that matters only beside another vouches for that one too.
+    # A spectrum may matter only beside another. That one then gets the same gain.
     gains = np.maximum.accumulate(gains[::-1])[::-1]
     evidence = np.append(gains / least_gain, [target.evidence for target in targets])
     order = np.argsort(-evidence, kind="stable")

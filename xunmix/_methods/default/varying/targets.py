@@ -55,8 +55,8 @@ def find_targets(view: View) -> tuple[list[Target], np.ndarray, np.ndarray]:
         groups = _groups(oddness, scores, claimed)
         for members in islice(groups, _MOST_TARGETS if local else _MOST_REMOTE):
             reach = scores[members] @ unit(np.log(oddness[members]) @ unit(scores[members]))
-            case = _case(members, reach, scores, oddness) if local else 0
-            if target := _as_target(view, members, reach, case, claimed):
+            evidence = _evidence(members, reach, scores, oddness) if local else 0
+            if target := _as_target(view, members, reach, evidence, claimed):
                 targets.append(target)
     targets.sort(key=lambda target: -target.evidence)
     return targets, contrast > _edge(contrast), claimed
@@ -79,7 +79,7 @@ def _groups(oddness: np.ndarray, scores: np.ndarray, claimed: np.ndarray) -> Ite
             yield anomalies[group]
 
 
-def _case(
+def _evidence(
     members: np.ndarray, reach: np.ndarray, scores: np.ndarray, contrast: np.ndarray
 ) -> float:
     """A group's evidence, which its few most extreme pixels do not decide."""
@@ -89,21 +89,21 @@ def _case(
 
 
 def _as_target(
-    view: View, members: np.ndarray, reach: np.ndarray, case: float, claimed: np.ndarray
+    view: View, members: np.ndarray, reach: np.ndarray, evidence: float, claimed: np.ndarray
 ) -> Target | None:
-    """A weak case is enough for an object that fills its pixels and is like nothing else.
+    """Weak evidence is enough for an object that fills its pixels and is like nothing else.
 
     The target's pixels are added to `claimed`.
     """
     pixels, purest = view.sample.pixels, members[purest_of(reach)]
-    if case < 1 and not has_plateau(view, np.bincount(members, reach, len(pixels))):
+    if evidence < 1 and not has_plateau(view, np.bincount(members, reach, len(pixels))):
         return None
     material = replace(
         Material.of(pixels, purest), suspects=members, broad=pixels[members].mean(axis=0)
     )
     detection = detect(view, [material])
     shown, full = detection.abundances[0] > 0, has_plateau(view, detection.abundances[0])
-    evidence = max(case, full * (detection.rarity[0] / constants.FOREIGN) ** 4)
+    evidence = max(evidence, full * (detection.rarity[0] / constants.FOREIGN) ** 4)
     # Else it is lost in the background, or is the tip of something widespread.
     if not (evidence >= 1 and detection.rare[0] and shown[purest].mean() > 0.5):
         return None

@@ -5,7 +5,13 @@ import numpy as np
 from xunmix._methods.core.spectra import unit
 from xunmix._methods.default import constants
 from xunmix._methods.default.outliers import SUPPORT
-from xunmix._methods.default.varying.measure import TINY, Points, mix, squared_strays, standoffs
+from xunmix._methods.default.varying.measure import (
+    TINY,
+    Points,
+    mix,
+    squared_angles_from_span,
+    standoffs,
+)
 
 
 def purify(
@@ -24,7 +30,7 @@ def purify(
     weights = _within(1 - purity, impurity)
     if len(spectra) > 1:
         # Where a material hardly varies, anything less than pure is a mixture.
-        scatter = np.sqrt(_mean(squared_strays(pixels, spectra), weights))
+        scatter = np.sqrt(_mean(squared_angles_from_span(pixels, spectra), weights))
         separations = standoffs(unit(spectra.plain))[0][:, None] + TINY
         limits = np.minimum(impurity, constants.SCATTER * scatter / separations + 1e-6)
         weights = _within(1 - purity, limits)
