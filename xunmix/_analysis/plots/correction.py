@@ -40,13 +40,14 @@ def corrections(
     everywhere = np.zeros(len(measured), int), np.arange(len(measured)), np.ones(len(measured))
     zone, plot, part = everywhere if zones is None else plots_in_zones(pairs.plots, zones)
     domains = pd.Series(plot).groupby([pairs.plots.frames[plot], zone]).indices
+    design, on_map = design.on_map(pairs)
     found = Corrections(np.zeros(shape), np.full(shape, np.nan), np.zeros(shape, int))
     own, rare = np.zeros(shape, bool), np.zeros(shape, bool)
     for k, (values, errors) in enumerate(zip(measured.T, (measured - pairs.mapped).T, strict=True)):
         known = np.isfinite(errors)
         if not known.any():
             continue
-        sample = _Sample(errors, values, design, known)
+        sample = _Sample(errors, values, design, on_map)
         found.shifts[..., k], found.half_widths[..., k] = sample.borrowed()
         for domain, members in domains.items():
             members, at = members[known[plot[members]]], (*domain, k)
@@ -56,6 +57,7 @@ def corrections(
                     plot[members], part[members], n_pixels[at]
                 )
                 own[at] = True
+    _warn_of_unmeasured_strata(np.isfinite(measured), pairs.plots.frames, design.strata, labels)
     _warn(np.isfinite(found.half_widths).all(axis=(0, 1)), own | (n_pixels == 0), rare, labels)
     return found
 
@@ -64,17 +66,24 @@ class _Sample:
     """One class's errors, measured minus mapped."""
 
     def __init__(
-        self, errors: np.ndarray, values: np.ndarray, design: Design, known: np.ndarray
+        self, errors: np.ndarray, values: np.ndarray, design: Design, on_map: np.ndarray
     ) -> None:
+        """`on_map` is the part of each plot's stratum that has data."""
+        known, strata = np.isfinite(errors), design.strata
         self._errors, self._values, self._design, self._known = errors, values, design, known
-        draws = np.unique(np.column_stack([design.strata, design.clusters])[known], axis=0)
-        self._stratum_draws = np.bincount(draws[:, 0])
+        # The plots that measured the class stand for the whole of their stratum.
+        whole, measured = (np.bincount(strata, design.weights * w)[strata] for w in (1, known))
+        self._weights = design.weights * whole / np.where(known, measured, np.inf)
+        keys = np.column_stack([strata, design.clusters])[known]
+        firsts = np.unique(keys, axis=0, return_index=True)[1]
+        # These counts include the draws that fell where the map has no data.
+        self._stratum_draws = np.bincount(keys[firsts, 0], 1 / on_map[known][firsts])
 
     def mean(
         self, plots: np.ndarray, parts: np.ndarray, n_pixels: float
     ) -> tuple[float, float, bool]:
         """These plots' mean error, its interval's half-width, and whether few hold the class."""
-        weights = self._design.weights[plots] * parts
+        weights = self._weights[plots] * parts
         weights = weights / weights.sum()
         mean = weights @ self._errors[plots]
         keys = np.column_stack([self._design.strata[plots], self._design.clusters[plots]])
@@ -84,7 +93,9 @@ class _Sample:
         sums, squares = (np.bincount(draws[:, 0], each)[strata] for each in (terms, terms**2))
         # A stratum's draws outside the zone count as zeros. A lone draw is set against the mean.
         counts = self._stratum_draws[strata]
-        spreads = np.where(counts > 1, (counts * squares - sums**2) / (counts - 1).clip(1), squares)
+        spreads = np.where(
+            counts > 1, (counts * squares - sums**2) / (counts - 1).clip(1e-9), squares
+        )
         # The zone's own mean was estimated, which the whole sample's counts do not allow for.
         small = len(draws) / (len(draws) - 1) * (counts.sum() - 1) / counts.sum()
         effective = _effective_count(np.bincount(draw, weights))
@@ -92,15 +103,14 @@ class _Sample:
         # The finite population correction, by the least chance that any pixel had.
         sampled = min(1 / (np.bincount(draw, weights).max() * max(n_pixels, 1)), _MOST_SAMPLED)
         half = _student(freedom) * np.sqrt(max(spreads.sum(), 0) * max(small, 1) * (1 - sampled))
-        values = self._values[plots]
-        rare = (
-            min(_effective_count(np.bincount(draw, v)) for v in (values, 1 - values)) < _LEAST_PLOTS
-        )
+        values, once = self._values[plots], 1 / np.bincount(draw)[draw]
+        holding = min(_effective_count(np.bincount(draw, v * once)) for v in (values, 1 - values))
+        rare = holding < _LEAST_PLOTS
         return mean, np.hypot(half, _unseen(effective) * rare), rare
 
     def borrowed(self) -> tuple[float, float]:
         """All the plots' mean error. A zone's own may be as far from it as one plot's is."""
-        weights, errors = self._design.weights[self._known], self._errors[self._known]
+        weights, errors = self._weights[self._known], self._errors[self._known]
         count = _effective_count(np.bincount(self._design.clusters[self._known], weights))
         mean = np.average(errors, weights=weights)
         if count < 2:
@@ -132,6 +142,21 @@ def _student(freedom: float) -> float:
 def _unseen(count: float) -> float:
     """The largest part of the ground that this many plots could all have missed: about 3 / n."""
     return 1 - (1 - _CONFIDENCE) ** (1 / count)
+
+
+def _warn_of_unmeasured_strata(
+    known: np.ndarray, frames: np.ndarray, strata: np.ndarray, labels: np.ndarray
+) -> None:
+    """`known` is (plot, class). A frame in which no plot measured a class has its own warning."""
+    in_frame, in_stratum = (
+        pd.DataFrame(known).groupby(each).transform("any").to_numpy() for each in (frames, strata)
+    )
+    if (lacking := (in_frame & ~in_stratum).any(axis=0)).any():
+        warn(
+            f"In some strata, no plot measured {', '.join(map(str, labels[lacking]))}, so the "
+            "errors there were taken to be like the others'. If a class was absent from a plot, "
+            "write 0 for it."
+        )
 
 
 def _warn(measured: np.ndarray, own: np.ndarray, rare: np.ndarray, labels: np.ndarray) -> None:

@@ -24,23 +24,28 @@ class Pairs:
     cross_validated: np.ndarray
     """True for the plots that trained the result. Their `mapped` values leave them out."""
     counts: dict[str, int]
+    given: Plots
+    """All the plots, with those that were left out."""
+    on_map: np.ndarray
+    """True for each of `given` that lies on data, whether or not it was measured."""
 
 
 def pair_plots(
     result: xr.Dataset, reference: Reference, classes: Classes, crs: Any, max_days: float | None
 ) -> Pairs:
     labels = [str(label) for label in result["endmember"].values]
-    plots = read_plots(reference, result, labels, classes=classes, crs=crs, max_days=max_days)
-    mapped = plots.means(known_sums, as_stacks(result), len(labels))
-    measured = plots.fractions.reindex(columns=labels).to_numpy(float)
-    faults = plots.faults(np.isfinite(mapped).any(axis=1), np.isfinite(measured).any(axis=1))
+    given = read_plots(reference, result, labels, classes=classes, crs=crs, max_days=max_days)
+    mapped = given.means(known_sums, as_stacks(result), len(labels))
+    measured = given.fractions.reindex(columns=labels).to_numpy(float)
+    on_map = np.isfinite(mapped).any(axis=1)
+    faults = given.faults(on_map, np.isfinite(measured).any(axis=1))
     used = faults == 0
-    plots, measured, mapped = plots[used], measured[used], mapped[used]
+    plots, measured, mapped = given[used], measured[used], mapped[used]
     counts = report(faults, plots, max_days)
     trained = np.zeros(len(plots), bool)
     if (model := model_of(result)) and model.kind == "calibration":
         mapped, trained = _held_out(model, plots.coordinates(result), measured, mapped)
-    return Pairs(plots, measured, mapped, trained, counts)
+    return Pairs(plots, measured, mapped, trained, counts, given, on_map)
 
 
 def _held_out(
