@@ -179,3 +179,43 @@ def test_the_figure_draws_each_pair(tmp_path):
     assert [axes.get_title() for axes in figure.axes] == NAMES
     drawn = figure.axes[1].collections[0].get_offsets()
     np.testing.assert_allclose(drawn, np.column_stack([PLOTS.soil, MAPPED[:, 1]]))
+
+
+def frames_for(times, **dates):
+    """The numbers of the frames that plots with these columns are paired with, and their days."""
+    maps = [0 * RESULT.abundances + step / 100 for step in range(len(times))]
+    series = RESULT.assign(abundances=xr.concat(maps, times.rename("time")))
+    scores = series.unmix.validate(PLOTS.assign(**dates))
+    return set((100 * scores.mapped).round().values.flat), set(scores.days_apart.values)
+
+
+MONTHS = pd.date_range("2024-01-01", periods=12, freq="MS") + pd.Timedelta("19 days 10:30:00")
+
+
+@pytest.mark.parametrize(
+    ("dates", "days"),
+    [
+        ({"Year": 2024, "Month": 2, "Day": 25}, 5),
+        ({"year": 2024.0, "month": "February", "day": 9}, 11),
+        ({"year": 2024, "month": 2}, 0),
+        ({"year": 2024, "month": "Feb"}, 0),
+        ({"date": "2024-02"}, 0),
+        ({"edited": pd.Timestamp("2024-11-01"), "date": "2024-02-10"}, 10),
+    ],
+)
+def test_a_plot_of_february_gets_the_scene_of_february(dates, days):
+    assert frames_for(MONTHS, **dates) == ({1}, {days})
+
+
+@pytest.mark.parametrize("hour", ["00:00", "05:00", "18:30"])
+def test_a_day_gets_the_scene_of_that_day(hour):
+    days = pd.date_range(f"2024-06-01 {hour}", periods=5)
+    assert frames_for(days, date="2024-06-03") == ({2}, {0})
+    assert frames_for(days[::-1], date=pd.Timestamp("2024-06-02")) == ({3}, {0})
+
+
+def test_dates_that_leave_a_choice_are_warned_of():
+    with pytest.warns(xunmix.XunmixWarning, match="40 plots each span several scenes"):
+        assert frames_for(MONTHS, year=2024) == ({5}, {0})
+    with pytest.warns(xunmix.XunmixWarning, match="'entry_date' was used"):
+        frames_for(MONTHS, entry_date="2024-11-01", survey_date="2024-02-10")

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from xunmix._analysis.plots.classes import COVER_WORDS, NAME_COLUMNS, as_numbers
-from xunmix._analysis.plots.dates import date_column
+from xunmix._analysis.plots.dates import date_cells
 from xunmix._analysis.plots.samples import ID_COLUMNS
 from xunmix._labelled.regions.features import find_column, words
 
@@ -20,8 +20,8 @@ def widened(table: pd.DataFrame, places: np.ndarray) -> tuple[pd.DataFrame, np.n
     naming = find_column(table.columns.drop(amounts), (*NAME_COLUMNS, "species", "variable"))
     if naming is None or len(amounts) != 1:
         return table, np.ones(len(table), bool)
-    headings = find_column(table, ID_COLUMNS), date_column(table, "time")
-    keys = [*places.T, *(table[heading].to_numpy() for heading in headings if heading is not None)]
+    ids, dates = table.get(find_column(table, ID_COLUMNS)), date_cells(table, "time")
+    keys = [*places.T, *(cells.to_numpy() for cells in (ids, dates) if cells is not None)]
     plots = pd.DataFrame(dict(enumerate(keys))).groupby(
         list(range(len(keys))), sort=False, dropna=False
     )
