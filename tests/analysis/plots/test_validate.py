@@ -219,3 +219,40 @@ def test_dates_that_leave_a_choice_are_warned_of():
         assert frames_for(MONTHS, year=2024) == ({5}, {0})
     with pytest.warns(xunmix.XunmixWarning, match="'entry_date' was used"):
         frames_for(MONTHS, entry_date="2024-11-01", survey_date="2024-02-10")
+
+
+@pytest.mark.parametrize("signed", [np.s_[:3, NAMES], np.s_[:, ["soil"]]])
+def test_a_percent_sign_in_only_some_cells(signed, tmp_path):
+    plots = PLOTS.assign(**(100 * PLOTS[NAMES]).astype(str))
+    plots.loc[signed] += " %"
+    plots.to_csv(tmp_path / "plots.csv", index=False)
+    for given in (plots, tmp_path / "plots.csv"):
+        np.testing.assert_allclose(RESULT.unmix.validate(given).measured, PLOTS[NAMES], atol=1e-9)
+
+
+LONG = PLOTS.melt(["plot", "x", "y"], var_name="class", value_name="cover")
+
+
+def test_a_long_table_tells_an_empty_cell_from_an_absent_row():
+    rows = LONG[LONG.cover > 0.02].copy()
+    rows.loc[:9, "class"] = "Grass "
+    rows.loc[rows["plot"] == "P0", "cover"] = np.nan
+    with pytest.warns(xunmix.XunmixWarning, match="1 with a value missing"):
+        scores = RESULT.unmix.validate(rows)
+    expected = PLOTS.set_index("plot")[NAMES][1:]
+    np.testing.assert_allclose(
+        scores.measured.sel(plot=expected.index), expected.where(expected > 0.02, 0)
+    )
+
+
+def test_a_long_table_needs_no_names_for_plots_outside_the_scene():
+    west = PLOTS[PLOTS.x < X[30]]
+    with pytest.warns(xunmix.XunmixWarning, match=f"{40 - len(west)} outside the scene"):
+        scores = RESULT.isel(x=slice(30)).unmix.validate(LONG.drop(columns="plot"))
+    np.testing.assert_allclose(scores.measured, west[NAMES])
+
+
+def test_plots_of_a_class_that_the_map_lacks_are_warned_of():
+    plots = PLOTS[["plot", "x", "y"]].assign(type=[*NAMES, "gras"] * 10)
+    with pytest.warns(xunmix.XunmixWarning, match="10 plots hold none.*plot P3"):
+        RESULT.unmix.validate(plots)

@@ -52,7 +52,7 @@ def table_fractions(
         raise mismatch(whole or _candidates(numbers) or table.columns, wanted or [])
     columns = list(dict.fromkeys([*whole, *chosen])) if set(whole) & set(chosen) else chosen
     _refuse_garbled(table[columns], numbers[columns])
-    fractions = as_fractions(numbers[columns])
+    fractions = as_fractions(_in_one_unit(table[columns], numbers[columns]))
     if set(columns) == set(whole):  # People leave a cell empty for a class that is absent.
         complete = fractions.sum(axis=1) >= 1 - WHOLE_TOLERANCE
         fractions = fractions.mask(fractions.isna() & complete.to_numpy()[:, None], 0)
@@ -160,6 +160,13 @@ def as_numbers(column: pd.Series) -> pd.Series:
     return numbers.where(~text.str.endswith("%", na=False), numbers / 100)
 
 
+def _in_one_unit(cells: pd.DataFrame, numbers: pd.DataFrame) -> pd.DataFrame:
+    """`as_numbers` reads "50%" as 0.5, but among plain percentages it must be 50."""
+    signed = cells.astype(str).apply(lambda text: text.str.contains("%", na=False)).to_numpy()
+    percent = (numbers.mask(signed) > _LEAST_PERCENT).any(axis=None)
+    return numbers.mask(signed, 100 * numbers) if percent else numbers
+
+
 def _refuse_garbled(cells: pd.DataFrame, numbers: pd.DataFrame) -> None:
     filled = cells.notna() & (cells.astype(str).apply(lambda text: text.str.strip()) != "")
     if len(garbled := np.argwhere((filled & numbers.isna()).to_numpy())):
@@ -241,10 +248,15 @@ def _sole_naming_column(
     return repeating[0] if usual is None and not candidates and len(repeating) == 1 else usual
 
 
-def _pure(cells: pd.Series) -> pd.DataFrame:
+def class_names(cells: pd.Series) -> pd.Series:
+    """Each cell's class, as it was first spelt: "Dry grass" and "dry_grass" are one class."""
     names = cells.astype(object).map(_as_text, na_action="ignore").replace("", None)
-    # "Grass" and "grass" are one class.
-    names = names.groupby(names.astype(str).str.casefold().to_numpy()).transform("first")
+    spellings = names.astype(str).str.casefold().str.replace(r"[\s_]+", " ", regex=True)
+    return names.groupby(spellings.to_numpy()).transform("first")
+
+
+def _pure(cells: pd.Series) -> pd.DataFrame:
+    names = class_names(cells)
     fractions = pd.get_dummies(names, dtype=float)
     fractions[names.isna().to_numpy()] = np.nan
     return fractions

@@ -10,9 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from xunmix._analysis.plots.classes import WHOLE_TOLERANCE
 from xunmix._analysis.plots.design import Design, plots_in_zones
-from xunmix._analysis.plots.pairs import Pairs
+from xunmix._analysis.plots.pairs import Pairs, sums_to_one
 from xunmix._chunked.runs import Runs
 from xunmix._errors import warn
 
@@ -122,7 +121,7 @@ class _Sample:
 def _with_remainder(measured: np.ndarray, mapped: np.ndarray) -> np.ndarray:
     """If a map's classes sum to one and the plots measured all but one, that one is the rest."""
     missing = np.isnan(measured).all(axis=0)
-    if missing.sum() != 1 or not (np.abs(mapped.sum(axis=1) - 1) < WHOLE_TOLERANCE / 10).all():
+    if missing.sum() != 1 or not sums_to_one(mapped):
         return measured
     rest = (1 - measured[:, ~missing].sum(axis=1, keepdims=True)).clip(0)
     return np.where(missing, rest, measured)

@@ -6,8 +6,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from xunmix._analysis.plots.classes import WHOLE_TOLERANCE
 from xunmix._analysis.plots.reference import Plots, known_sums, read_plots, report
 from xunmix._analysis.stacks import as_stacks
+from xunmix._errors import warn
 from xunmix._labelled.models.stored import StoredModel, model_of
 from xunmix._types import Classes, Reference
 
@@ -42,10 +44,22 @@ def pair_plots(
     used = faults == 0
     plots, measured, mapped = given[used], measured[used], mapped[used]
     counts = report(faults, plots, max_days)
+    if (empty := measured.sum(axis=1) == 0).any() and sums_to_one(mapped):
+        warn(
+            f"{empty.sum()} plots hold none of the result's classes, such as plot "
+            f"{plots.fractions.index[empty][0]}, and were used as 0 for each. If their class is "
+            "misspelt or has another name, correct it or pass classes=. If they were not "
+            "measured, leave their cells empty, or set their pixels to no data."
+        )
     trained = np.zeros(len(plots), bool)
     if (model := model_of(result)) and model.kind == "calibration":
         mapped, trained = _held_out(model, plots.coordinates(result), measured, mapped)
     return Pairs(plots, measured, mapped, trained, counts, given, on_map)
+
+
+def sums_to_one(mapped: np.ndarray) -> bool:
+    """Whether the (plot, endmember) values leave no room for a class that the map lacks."""
+    return bool((np.abs(mapped.sum(axis=1) - 1) < WHOLE_TOLERANCE / 10).all())
 
 
 def _held_out(
