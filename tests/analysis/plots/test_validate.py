@@ -256,3 +256,14 @@ def test_plots_of_a_class_that_the_map_lacks_are_warned_of():
     plots = PLOTS[["plot", "x", "y"]].assign(type=[*NAMES, "gras"] * 10)
     with pytest.warns(xunmix.XunmixWarning, match="10 plots hold none.*plot P3"):
         RESULT.unmix.validate(plots)
+
+
+def test_unlabelled_spectra_pair_in_order_whatever_the_index():
+    def errors(plots):
+        table = xr.DataArray(at(CUBE, plots), {"band": CUBE.band}, ("sample", "band"))
+        scores = table.unmix.abundances(SCENE.endmembers).unmix.validate(plots[NAMES])
+        return scores.mae, abs(at(RESULT.abundances, plots) - plots[NAMES]).mean()
+
+    np.testing.assert_allclose(*errors(PLOTS[::2]), rtol=1e-3)
+    with pytest.warns(xunmix.XunmixWarning, match="paired with them in order"):
+        np.testing.assert_allclose(*errors(PLOTS.sort_values("grass")), rtol=1e-3)

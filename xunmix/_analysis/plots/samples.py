@@ -5,6 +5,7 @@ from collections.abc import Hashable
 import numpy as np
 import pandas as pd
 
+from xunmix._errors import warn
 from xunmix._labelled.cubes.dims import Labelled, spatial_dims
 from xunmix._labelled.regions.features import find_column
 
@@ -26,6 +27,11 @@ def pair_samples(table: pd.DataFrame, scene: Labelled) -> np.ndarray:
             f"are labelled {', '.join(scene[dim].values[:3].astype(str))}, ... Give it a column "
             f"named {dim!r} with those labels, or one row for each spectrum, in the same order."
         )
+    if not table.index.is_monotonic_increasing and set(table.index) == set(range(count)):
+        warn(
+            "The spectra have no labels, so the reference's rows were paired with them in order. "
+            "If its index gives the spectra's numbers, sort it first, with sort_index()."
+        )
     return np.column_stack([np.arange(count)] * 2)
 
 
@@ -40,7 +46,9 @@ def _pair_by_label(
         for labels in ours.values()
         if len(np.unique(labels.astype(str))) > count / 10
     ]
-    if table.index.name or not table.index.equals(pd.RangeIndex(len(table))):
+    # Sorting or filtering a table leaves it an index that says nothing about unlabelled spectra.
+    in_order = dim not in ours and len(table) == count
+    if not in_order and (table.index.name or not table.index.equals(pd.RangeIndex(len(table)))):
         pairs.append(_pairs(table.index.to_series(), ours.get(dim, np.arange(count))))
     # The best key pairs the most rows, each with the fewest samples.
     return max(pairs, key=lambda found: (len(set(found[:, 0])), -len(found)), default=None)
