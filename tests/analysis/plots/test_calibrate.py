@@ -1,6 +1,8 @@
+import geopandas
 import numpy as np
 import pandas as pd
 import pytest
+import shapely
 import xarray as xr
 from field_plots import CUBE, NAMES, TRUTH, at, draw
 
@@ -164,3 +166,40 @@ def test_real_field_sites(data):
     assert new.mae.mean() < abs(rival - test.abundances.T).mean()
     assert own.cross_validated.all() and not new.cross_validated.any()
     assert abs(own.mae.mean() - new.mae.mean()) < 0.01
+
+
+def test_plots_far_away_do_not_crowd_out_the_scene_s_own():
+    elsewhere = pd.concat([PLOTS.assign(x=PLOTS.x + 100_000)] * 500)
+    with pytest.warns(xunmix.XunmixWarning, match="20000 outside the scene"):
+        assert CUBE.unmix.calibrate(pd.concat([PLOTS, elsewhere])).n_plots == 40
+
+
+@pytest.mark.filterwarnings("ignore:.*a value missing")
+def test_polygons_are_held_out_though_other_plots_lack_values():
+    circles = shapely.buffer(shapely.points(PLOTS[["x", "y"]]), 35)
+    plots = geopandas.GeoDataFrame(PLOTS[NAMES].copy(), geometry=circles, crs=32633)
+    plots.loc[:2, NAMES] = np.where(np.eye(3), np.nan, 0.2)
+    scores = CUBE.unmix.calibrate(plots).unmix.validate(plots)
+    assert scores.cross_validated.values.tolist() == [False] * 3 + [True] * 37
+
+
+def test_new_samples_are_not_mistaken_for_those_in_the_same_rows():
+    (old, old_names), (new, new_names) = (
+        (
+            xr.DataArray(at(CUBE, plots), {"band": CUBE.band}, ("sample", "band")),
+            pd.DataFrame({"class": plots[NAMES].idxmax(axis=1)}),
+        )
+        for plots in (draw(40, 1), draw(40, 2))
+    )
+    result = old.unmix.calibrate(old_names)
+    assert result.unmix.validate(old_names).cross_validated.all()
+    applied = result.unmix.apply(new)
+    mixed = applied.abundances.max("endmember").values < 0.99
+    scores = applied.unmix.validate(new_names)
+    assert mixed.sum() > 20 and not scores.cross_validated[mixed].any()
+    np.testing.assert_allclose(scores.mapped[mixed], applied.abundances.T[mixed])
+
+
+def test_a_calibration_without_its_model_is_warned_of(result):
+    with pytest.warns(xunmix.XunmixWarning, match="cannot be cross-validated"):
+        result.assign(endmembers=100 * result.endmembers).unmix.validate(noisy(PLOTS))

@@ -10,6 +10,7 @@ from xunmix._analysis.plots.classes import WHOLE_TOLERANCE
 from xunmix._analysis.plots.reference import Plots, known_sums, read_plots, report
 from xunmix._analysis.stacks import as_stacks
 from xunmix._errors import warn
+from xunmix._labelled.cubes.dims import spatial_dims
 from xunmix._labelled.models.stored import StoredModel, model_of
 from xunmix._types import Classes, Reference
 
@@ -53,7 +54,14 @@ def pair_plots(
         )
     trained = np.zeros(len(plots), bool)
     if (model := model_of(result)) and model.kind == "calibration":
-        mapped, trained = _held_out(model, plots.coordinates(result), measured, mapped)
+        spatial = len(spatial_dims(result)) == 2
+        mapped, trained = _held_out(model, plots.coordinates(result), measured, mapped, spatial)
+    elif result.attrs.get("method") == "calibrate":
+        warn(
+            "The result was calibrated, but its model is lost or its endmembers were changed, so "
+            "the errors cannot be cross-validated. At the plots that it was calibrated on, they "
+            "are too small. Use the result as calibrate() gave it, or give other plots."
+        )
     return Pairs(plots, measured, mapped, trained, counts, given, on_map)
 
 
@@ -63,7 +71,11 @@ def sums_to_one(mapped: np.ndarray) -> bool:
 
 
 def _held_out(
-    calibration: StoredModel, places: np.ndarray, measured: np.ndarray, mapped: np.ndarray
+    calibration: StoredModel,
+    places: np.ndarray,
+    measured: np.ndarray,
+    mapped: np.ndarray,
+    spatial: bool,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Take from each training plot's mapped value what the model gained by seeing that plot."""
     model, membership = calibration.arrays, calibration.membership.T
@@ -73,19 +85,28 @@ def _held_out(
     }
     # A plot is known again by any two of its place, its fractions and its mapped values, since a
     # crop may move the first, another survey change the second, and smoothing alter the third.
-    judged = np.isfinite(measured).all(axis=0)
+    judged = np.isfinite(measured).any(axis=0)
     marks = [
         (places / _SAME_PLACE, model["plot_places"].transpose("plot", ...).values / _SAME_PLACE),
         (measured[:, judged] / _SAME_FRACTION, stored["measured"][:, judged] / _SAME_FRACTION),
         (np.nan_to_num(mapped) / _SAME_FRACTION, stored["fitted"] / _SAME_FRACTION),
     ]
-    mixed = (np.abs(mapped - mapped.round()) > 10 * _SAME_FRACTION).any(axis=1)
+    # Many plots have the same pure values, and in a table a place is only the number of a row.
+    telling_pairs = {
+        (0, 1): spatial | _is_mixed(measured),
+        (0, 2): spatial | _is_mixed(mapped),
+        (1, 2): _is_mixed(mapped),
+    }
     found = _same_plots(*marks)
-    for pair, telling in (((0, 1), judged.any()), ((0, 2), True), ((1, 2), mixed & judged.any())):
+    for pair, telling in telling_pairs.items():
         found = np.where((found < 0) & telling, _same_plots(*(marks[i] for i in pair)), found)
     optimism = (stored["fitted"] - stored["held_out"])[found]
     trained = found >= 0
     return np.where(trained[:, None], (mapped - optimism).clip(0, 1), mapped), trained
+
+
+def _is_mixed(fractions: np.ndarray) -> np.ndarray:
+    return (np.abs(fractions - fractions.round()) > 10 * _SAME_FRACTION).any(axis=1)
 
 
 def _same_plots(*marks: tuple[np.ndarray, np.ndarray]) -> np.ndarray:

@@ -44,9 +44,10 @@ def gather_training(
 ) -> Training:
     """A plot that lies in several scenes is used with the nearest in date, or else with each."""
     read = partial(read_plots, reference, wanted=None, classes=classes, crs=crs, max_days=max_days)
-    found = [_thinned(read(scene.cube)) for scene in scenes]
+    found = [read(scene.cube) for scene in scenes]
     if len({len(plots) for plots in found}) > 1:
         raise ValueError("With several scenes, the reference must be a table or a vector file.")
+    found = _thinned(found)
     spectra = np.array(
         [_spectra(plots, scene, scenes[0]) for plots, scene in zip(found, scenes, strict=True)]
     )
@@ -73,8 +74,13 @@ def gather_training(
     return Training(names, spectra, values, groups, np.vstack(places))
 
 
-def _thinned(plots: Plots) -> Plots:
-    return plots[np.random.default_rng(0).permutation(len(plots)) < _MOST_PLOTS]
+def _thinned(found: list[Plots]) -> list[Plots]:
+    """Each scene's plots, with a random `_MOST_PLOTS` of those that lie in any scene."""
+    everywhere = np.ones(len(found[0]), bool)
+    inside = np.any([plots.faults(everywhere, everywhere) == 0 for plots in found], axis=0)
+    kept = ~inside
+    kept[inside] = np.random.default_rng(0).permutation(inside.sum()) < _MOST_PLOTS
+    return [plots[kept] for plots in found]
 
 
 def _spectra(plots: Plots, scene: Scene, first: Scene) -> np.ndarray:
