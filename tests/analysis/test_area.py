@@ -126,3 +126,11 @@ def test_ground_that_two_scans_see_counts_once(per_scan, stretch, turned):
 def test_a_meridian_that_a_grid_holds_twice_counts_once():
     axes = {"lat": np.arange(-85, 90, 10), "lon": np.arange(-180, 181, 10)}
     np.testing.assert_allclose(covered(tuple(axes), **axes).unmix.area().sum(), 510_065_621.724e6)
+
+
+@pytest.mark.parametrize("step", [10, 1, 6.667])
+def test_a_global_grid_that_repeats_no_meridian_keeps_all_its_columns(step):
+    """The last step is 360° / 54 rounded up, so that grid is a little wider than the globe."""
+    axes = {"lat": np.arange(-85, 90, 10), "lon": -180 + step * np.arange(round(360 / step))}
+    found = covered(tuple(axes), **axes).unmix.area().sum()
+    np.testing.assert_allclose(found, 510_065_621.724e6, rtol=1e-4)
