@@ -149,7 +149,7 @@ def test_a_stratum_keeps_its_weight_where_a_class_was_not_measured():
     area = WRONG.unmix.area(reference=plots, strata=HALVES)
     means = errors_of(plots).groupby(plots.stratum).mean()
     np.testing.assert_allclose(area - area.map_area, GROUND * means.mean(), rtol=1e-4)
-    plots.loc[west, ["grass", "soil"]] = np.nan
+    plots.loc[west, NAMES] = np.nan, np.nan, 0.2
     with pytest.warns(xunmix.XunmixWarning, match="some strata, no plot measured grass, soil"):
         WRONG.unmix.area(reference=plots, strata=HALVES)
 

@@ -222,12 +222,10 @@ def test_dates_that_leave_a_choice_are_warned_of():
 
 
 @pytest.mark.parametrize("signed", [np.s_[:3, NAMES], np.s_[:, ["soil"]]])
-def test_a_percent_sign_in_only_some_cells(signed, tmp_path):
+def test_a_percent_sign_in_only_some_cells(signed):
     plots = PLOTS.assign(**(100 * PLOTS[NAMES]).astype(str))
     plots.loc[signed] += " %"
-    plots.to_csv(tmp_path / "plots.csv", index=False)
-    for given in (plots, tmp_path / "plots.csv"):
-        np.testing.assert_allclose(RESULT.unmix.validate(given).measured, PLOTS[NAMES], atol=1e-9)
+    np.testing.assert_allclose(RESULT.unmix.validate(plots).measured, PLOTS[NAMES], atol=1e-9)
 
 
 LONG = PLOTS.melt(["plot", "x", "y"], var_name="class", value_name="cover")

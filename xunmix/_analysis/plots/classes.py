@@ -72,7 +72,7 @@ def named(fractions: pd.DataFrame, wanted: list[str] | None, classes: Classes) -
     if not matches or (unmatched and len(matches) < len(wanted)):
         raise mismatch(fractions.columns, wanted)
     found = fractions[list(matches)].rename(columns=matches)
-    if len(matches) == fractions.shape[1] and is_whole(found):  # They leave room for no other.
+    if len(matches) == fractions.shape[1] and is_whole(found):  # Other classes must be 0.
         rest = (0 * found.sum(axis=1, skipna=False)).to_numpy()
         found = found.assign(**{name: rest for name in wanted if name not in found})
     return found[[name for name in wanted if name in found]]

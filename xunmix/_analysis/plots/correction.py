@@ -81,7 +81,10 @@ class _Sample:
     def mean(
         self, plots: np.ndarray, parts: np.ndarray, n_pixels: float
     ) -> tuple[float, float, bool]:
-        """These plots' mean error, its interval's half-width, and whether few hold the class."""
+        """These plots' mean error, its interval's half-width, and whether few hold the class.
+
+        `parts` is how much of each plot's pixel lies in the zone, which has `n_pixels` with data.
+        """
         weights = self._weights[plots] * parts
         weights = weights / weights.sum()
         mean = weights @ self._errors[plots]
@@ -95,20 +98,20 @@ class _Sample:
         spreads = np.where(
             counts > 1, (counts * squares - sums**2) / (counts - 1).clip(1e-9), squares
         )
-        # The zone's own mean was estimated, which the whole sample's counts do not allow for.
-        small = len(draws) / (len(draws) - 1) * (counts.sum() - 1) / counts.sum()
+        # Bessel's correction is taken for the draws in the zone, not for those of the whole sample.
+        bessel = len(draws) / (len(draws) - 1) * (counts.sum() - 1) / counts.sum()
         effective = _effective_count(np.bincount(draw, weights))
         freedom = max(min(effective - 1, len(draws) - len(strata)), 1)
-        # The finite population correction, by the least chance that any pixel had.
+        # The finite population correction uses the lowest chance with which any plot was drawn.
         sampled = min(1 / (np.bincount(draw, weights).max() * max(n_pixels, 1)), _MOST_SAMPLED)
-        half = _student(freedom) * np.sqrt(max(spreads.sum(), 0) * max(small, 1) * (1 - sampled))
+        half = _student(freedom) * np.sqrt(max(spreads.sum(), 0) * max(bessel, 1) * (1 - sampled))
         values, once = self._values[plots], 1 / np.bincount(draw)[draw]
         holding = min(_effective_count(np.bincount(draw, v * once)) for v in (values, 1 - values))
         rare = holding < _LEAST_PLOTS
         return mean, np.hypot(half, _unseen(effective) * rare), rare
 
     def borrowed(self) -> tuple[float, float]:
-        """All the plots' mean error. A zone's own may be as far from it as one plot's is."""
+        """All the plots' mean error. A zone's may be as far from it as one plot's error is."""
         weights, errors = self._weights[self._known], self._errors[self._known]
         count = _effective_count(np.bincount(self._design.clusters[self._known], weights))
         mean = np.average(errors, weights=weights)
@@ -128,7 +131,7 @@ def _with_remainder(measured: np.ndarray, mapped: np.ndarray) -> np.ndarray:
 
 
 def _effective_count(amounts: np.ndarray) -> float:
-    """Kish's: how many equal amounts would be as evenly spread as these."""
+    """Kish's effective sample size: how many equal amounts would be as evenly spread as these."""
     return float(amounts.sum() ** 2 / max(amounts @ amounts, 1e-300))
 
 

@@ -6,7 +6,7 @@ import pandas as pd
 from xunmix._analysis.plots.reference import Plots
 from xunmix._methods.calibration.replicates import linked
 
-# In pixels: neighbours share light, and errors of position.
+# In pixels. Neighbouring pixels share scattered light and errors of position.
 _ADJACENT = 1.5
 # Subplots of a site are much nearer than plots that are spread evenly would be.
 _PART_OF_SPACING = 0.15
@@ -36,10 +36,10 @@ def plot_groups(plots: Plots, spatial: bool) -> np.ndarray:
 
 def _tiles(places: np.ndarray, n_plots: int) -> np.ndarray:
     """A map of adjacent plots cannot be held out whole, so it is cut into squares."""
+    if len(places) <= min(_LEAST_TILES, n_plots / 2):  # The subplots of one of a few sites.
+        return np.zeros(len(places), int)
     density = len(places) / np.prod(np.ptp(places, axis=0) + 1)
     side = max(np.sqrt(n_plots / _LEAST_TILES / density), 1)
-    if len(places) <= _LEAST_TILES:  # The subplots of one of a few sites.
-        side = np.inf if len(places) <= n_plots / 2 else side
     corners = (places - places.min(axis=0)) // side
     return np.unique(corners, axis=0, return_inverse=True)[1].ravel()
 

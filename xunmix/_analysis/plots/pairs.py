@@ -77,14 +77,14 @@ def _held_out(
     mapped: np.ndarray,
     spatial: bool,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Take from each training plot's mapped value what the model gained by seeing that plot."""
+    """The mapped values, with the training plots' cross-validated; and which plots those are."""
     model, membership = calibration.arrays, calibration.membership.T
     stored = {
         name: model[f"plot_{name}"].transpose("plot", "component").values @ membership
         for name in ("measured", "fitted", "held_out")
     }
-    # A plot is known again by any two of its place, its fractions and its mapped values, since a
-    # crop may move the first, another survey change the second, and smoothing alter the third.
+    # A plot is recognised by any two of its place, its fractions and its mapped values. A crop may
+    # move the first, another survey may change the second, and smoothing may alter the third.
     judged = np.isfinite(measured).any(axis=0)
     marks = [
         (places / _SAME_PLACE, model["plot_places"].transpose("plot", ...).values / _SAME_PLACE),
@@ -100,6 +100,7 @@ def _held_out(
     found = _same_plots(*marks)
     for pair, telling in telling_pairs.items():
         found = np.where((found < 0) & telling, _same_plots(*(marks[i] for i in pair)), found)
+    # What the model gained by seeing a plot is subtracted, which also suits a smoothed map.
     optimism = (stored["fitted"] - stored["held_out"])[found]
     trained = found >= 0
     return np.where(trained[:, None], (mapped - optimism).clip(0, 1), mapped), trained

@@ -42,7 +42,7 @@ def gather_training(
     crs: Any,
     max_days: float | None,
 ) -> Training:
-    """A plot that lies in several scenes is used with the nearest in date, or else with each."""
+    """A plot in several scenes is used with the nearest in date; with no dates, with each."""
     read = partial(read_plots, reference, wanted=None, classes=classes, crs=crs, max_days=max_days)
     found = [read(scene.cube) for scene in scenes]
     if len({len(plots) for plots in found}) > 1:
