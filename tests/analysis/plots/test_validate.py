@@ -179,3 +179,89 @@ def test_the_figure_draws_each_pair(tmp_path):
     assert [axes.get_title() for axes in figure.axes] == NAMES
     drawn = figure.axes[1].collections[0].get_offsets()
     np.testing.assert_allclose(drawn, np.column_stack([PLOTS.soil, MAPPED[:, 1]]))
+
+
+def frames_for(times, **dates):
+    """The numbers of the frames that plots with these columns are paired with, and their days."""
+    maps = [0 * RESULT.abundances + step / 100 for step in range(len(times))]
+    series = RESULT.assign(abundances=xr.concat(maps, times.rename("time")))
+    scores = series.unmix.validate(PLOTS.assign(**dates))
+    return set((100 * scores.mapped).round().values.flat), set(scores.days_apart.values)
+
+
+MONTHS = pd.date_range("2024-01-01", periods=12, freq="MS") + pd.Timedelta("19 days 10:30:00")
+
+
+@pytest.mark.parametrize(
+    ("dates", "days"),
+    [
+        ({"Year": 2024, "Month": 2, "Day": 25}, 5),
+        ({"year": 2024.0, "month": "February", "day": 9}, 11),
+        ({"year": 2024, "month": 2}, 0),
+        ({"year": 2024, "month": "Feb"}, 0),
+        ({"date": "2024-02"}, 0),
+        ({"edited": pd.Timestamp("2024-11-01"), "date": "2024-02-10"}, 10),
+    ],
+)
+def test_a_plot_of_february_gets_the_scene_of_february(dates, days):
+    assert frames_for(MONTHS, **dates) == ({1}, {days})
+
+
+@pytest.mark.parametrize("hour", ["00:00", "05:00", "18:30"])
+def test_a_day_gets_the_scene_of_that_day(hour):
+    days = pd.date_range(f"2024-06-01 {hour}", periods=5)
+    assert frames_for(days, date="2024-06-03") == ({2}, {0})
+    assert frames_for(days[::-1], date=pd.Timestamp("2024-06-02")) == ({3}, {0})
+
+
+def test_dates_that_leave_a_choice_are_warned_of():
+    with pytest.warns(xunmix.XunmixWarning, match="40 plots each span several scenes"):
+        assert frames_for(MONTHS, year=2024) == ({5}, {0})
+    with pytest.warns(xunmix.XunmixWarning, match="'entry_date' was used"):
+        frames_for(MONTHS, entry_date="2024-11-01", survey_date="2024-02-10")
+
+
+@pytest.mark.parametrize("signed", [np.s_[:3, NAMES], np.s_[:, ["soil"]]])
+def test_a_percent_sign_in_only_some_cells(signed):
+    plots = PLOTS.assign(**(100 * PLOTS[NAMES]).astype(str))
+    plots.loc[signed] += " %"
+    np.testing.assert_allclose(RESULT.unmix.validate(plots).measured, PLOTS[NAMES], atol=1e-9)
+
+
+LONG = PLOTS.melt(["plot", "x", "y"], var_name="class", value_name="cover")
+
+
+def test_a_long_table_tells_an_empty_cell_from_an_absent_row():
+    rows = LONG[LONG.cover > 0.02].copy()
+    rows.loc[:9, "class"] = "Grass "
+    rows.loc[rows["plot"] == "P0", "cover"] = np.nan
+    with pytest.warns(xunmix.XunmixWarning, match="1 with a value missing"):
+        scores = RESULT.unmix.validate(rows)
+    expected = PLOTS.set_index("plot")[NAMES][1:]
+    np.testing.assert_allclose(
+        scores.measured.sel(plot=expected.index), expected.where(expected > 0.02, 0)
+    )
+
+
+def test_a_long_table_needs_no_names_for_plots_outside_the_scene():
+    west = PLOTS[PLOTS.x < X[30]]
+    with pytest.warns(xunmix.XunmixWarning, match=f"{40 - len(west)} outside the scene"):
+        scores = RESULT.isel(x=slice(30)).unmix.validate(LONG.drop(columns="plot"))
+    np.testing.assert_allclose(scores.measured, west[NAMES])
+
+
+def test_plots_of_a_class_that_the_map_lacks_are_warned_of():
+    plots = PLOTS[["plot", "x", "y"]].assign(type=[*NAMES, "gras"] * 10)
+    with pytest.warns(xunmix.XunmixWarning, match="10 plots hold none.*plot P3"):
+        RESULT.unmix.validate(plots)
+
+
+def test_unlabelled_spectra_pair_in_order_whatever_the_index():
+    def errors(plots):
+        table = xr.DataArray(at(CUBE, plots), {"band": CUBE.band}, ("sample", "band"))
+        scores = table.unmix.abundances(SCENE.endmembers).unmix.validate(plots[NAMES])
+        return scores.mae, abs(at(RESULT.abundances, plots) - plots[NAMES]).mean()
+
+    np.testing.assert_allclose(*errors(PLOTS[::2]), rtol=1e-3)
+    with pytest.warns(xunmix.XunmixWarning, match="paired with them in order"):
+        np.testing.assert_allclose(*errors(PLOTS.sort_values("grass")), rtol=1e-3)
