@@ -222,10 +222,17 @@ def test_dates_that_leave_a_choice_are_warned_of():
 
 
 @pytest.mark.parametrize("signed", [np.s_[:3, NAMES], np.s_[:, ["soil"]]])
-def test_a_percent_sign_in_only_some_cells(signed):
+def test_a_percent_sign_in_only_some_cells(signed, tmp_path):
     plots = PLOTS.assign(**(100 * PLOTS[NAMES]).astype(str))
     plots.loc[signed] += " %"
-    np.testing.assert_allclose(RESULT.unmix.validate(plots).measured, PLOTS[NAMES], atol=1e-9)
+    plots.to_csv(tmp_path / "plots.csv", index=False)
+    for given in (plots, tmp_path / "plots.csv"):
+        np.testing.assert_allclose(RESULT.unmix.validate(given).measured, PLOTS[NAMES], atol=1e-9)
+
+
+def test_a_limit_in_days_needs_dates():
+    with pytest.warns(xunmix.XunmixWarning, match="max_days had no effect"):
+        RESULT.unmix.validate(PLOTS, max_days=5)
 
 
 LONG = PLOTS.melt(["plot", "x", "y"], var_name="class", value_name="cover")

@@ -136,10 +136,14 @@ def read_plots(
         fractions = table_fractions(table, wanted, classes)
     frames, days = pair_frames(table, scene)
     if max_days is not None:
-        frames, days = (
-            np.where(days > max_days, -1, frames),
-            np.where(days > max_days, np.nan, days),
-        )
+        if np.isnan(days).all():
+            warn(
+                "max_days had no effect, because the scene or the plots have no readable dates. "
+                "Give the cube a coordinate named time, and the plots a column named date, "
+                "written as in 2024-06-30."
+            )
+        too_far = days > max_days
+        frames, days = np.where(too_far, -1, frames), np.where(too_far, np.nan, days)
     return Plots(fractions, table, runs, sizes, frames, days)
 
 

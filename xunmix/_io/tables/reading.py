@@ -36,8 +36,8 @@ def read_frame(
 ) -> pd.DataFrame:
     """A table of records under one row of headings. Of a workbook, the first sheet with numbers.
 
-    A column is float64 if all of its cells are numbers or missing. Otherwise it holds text, in
-    which numbers have a decimal point.
+    A column is float64 if all of its cells are plain numbers or missing. Otherwise it holds text,
+    in which numbers have a decimal point and keep any percent sign.
     """
     path = Path(path)
     if workbooks.is_workbook(path):
@@ -60,7 +60,7 @@ def _records(table: Table) -> pd.DataFrame:
     body, columns = table.take(slice(top + 1, None)), {}
     for j in range(len(table.headings)):
         texts = [None if is_missing(cell) else cell for cell in body.labels(j)]
-        worded = body.words[:, j].any()
+        worded = body.words[:, j].any() or any("%" in cell for cell in texts if cell)
         columns[j] = pd.Series(texts, dtype=object) if worded else body.numbers[:, j]
     return pd.DataFrame(columns).set_axis(unquoted(table.row(top)), axis=1)
 

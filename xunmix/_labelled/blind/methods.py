@@ -68,16 +68,17 @@ def unmix_blind(
     arrays = stored_limits(fitted.fit.limits, fitted.scale)
     model: dict[str, Any] = {"spectra": (("component", "band"), spectra), **arrays}
     maps = _own_maps(scene, statistics, fit, fitted.scale, with_abundances=solver is None)
+    used_solver = solver or fit.solver
     if "abundances" in maps:
         kind, attrs = "factorisation", {"solver": name}
         model |= {"method": name, "scale": fitted.scale, **fit.mapping}
     else:
-        kind, attrs = "abundances", {"solver": solver or fit.solver}
+        kind, attrs = "abundances", {"solver": used_solver}
         model |= {**attrs, "uncertainty": bool(uncertainty)}
     if uncertainty:
-        maps = solve_with_uncertainty(scene, spectra, solver or fit.solver, probe=False) | maps
+        maps = solve_with_uncertainty(scene, spectra, used_solver, probe=False) | maps
     elif kind == "abundances":
-        maps = solve_scene(scene, spectra, solver or fit.solver, probe=False) | maps
+        maps = solve_scene(scene, spectra, used_solver, probe=False) | maps
     described = {**attrs, **fit.attrs, "fitted_pixels": fitted.n_pixels}
     if fit.iterations is not None:
         described |= {"iterations": fit.iterations, "converged": int(fit.converged)}
