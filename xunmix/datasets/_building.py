@@ -55,6 +55,7 @@ def make_scene(
     labels: Sequence[str] = (),
     endmembers: np.ndarray | None = None,
     abundances: np.ndarray | None = None,
+    *,
     dtype: type = np.float32,
 ) -> xr.Dataset:
     attrs = {"credit": credit}

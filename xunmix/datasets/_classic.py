@@ -304,4 +304,5 @@ def fractal() -> xr.Dataset:
 
 def _mixed(spectra: np.ndarray, maps: np.ndarray, credit: str, labels: list[str]) -> xr.Dataset:
     cube, bands = (maps @ spectra.T).transpose(2, 0, 1), band_coords(np.arange(1, len(spectra) + 1))
-    return make_scene(cube, bands, credit, labels, spectra.T, maps.transpose(2, 0, 1), np.float64)
+    maps = maps.transpose(2, 0, 1)
+    return make_scene(cube, bands, credit, labels, spectra.T, maps, dtype=np.float64)

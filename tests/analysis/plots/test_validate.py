@@ -14,7 +14,7 @@ import xunmix
 PLOTS = draw()
 MAPPED = at(RESULT.abundances, PLOTS)
 POINTS = geopandas.GeoDataFrame(
-    PLOTS.drop(columns=["x", "y"]), geometry=shapely.points(PLOTS[["x", "y"]]), crs=32633
+    PLOTS.drop(columns=["x", "y"]), geometry=shapely.points(PLOTS[["x", "y"]].values), crs=32633
 )
 
 

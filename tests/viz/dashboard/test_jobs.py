@@ -52,6 +52,7 @@ def test_cover_is_chosen_beside_the_default(cube):
     session = Session(cube)
     controls = Page(session).controls
     assert next(iter(controls.method.groups.values())) == ["auto", "cover"]
+    assert controls.classes.value == cube.unmix.cover().endmember.values.tolist()
     controls.method.value, controls.classes.value = "cover", ["water", "green vegetation", "soil"]
     session.run(**controls.settings)
 

@@ -76,12 +76,13 @@ def test_a_drawn_polygon_is_a_spectrum_a_mask_and_a_zone(cube):
 def test_loaded_polygons_are_outlined_where_they_lie(tmp_path):
     ring = [[4e5 + 30 * column, 5e6 - 30 * row] for row, column in corners(BOX)[[0, 1, 2, 3, 0]]]
     feature = {"type": "Feature", "geometry": {"type": "Polygon", "coordinates": [ring]}}
+    feature["properties"] = {"class": "grass"}  # Sharing a class is no cause for a warning yet.
     crs = {"type": "name", "properties": {"name": "EPSG:32633"}}
-    collection = {"type": "FeatureCollection", "crs": crs, "features": [feature]}
+    collection = {"type": "FeatureCollection", "crs": crs, "features": [feature, feature]}
     (tmp_path / "field.geojson").write_text(json.dumps(collection))
     session = Session(PLACED)
     session.open_polygons(str(tmp_path / "field.geojson"))
-    (outline,) = session.polygons("polygons in field.geojson").outlines
+    outline, _ = session.polygons("polygons in field.geojson").outlines
     assert {*map(tuple, outline)} == {*map(tuple, corners(BOX))}
 
 
