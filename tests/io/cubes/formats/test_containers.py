@@ -166,10 +166,21 @@ def test_a_netcdf_file_with_text_and_masks_opens_again_and_again(tmp_path):
     coords = {"band_name": ("band", list("abcde")), "cloud": (("y", "x"), VALUES[0] > 4500)}
     xr.DataArray(VALUES, coords, ("band", "y", "x"), "cube").to_netcdf(tmp_path / "cube.nc")
     script = """
-import xunmix
-cubes = [(cube := xunmix.open_cube("cube.nc"), cube.compute()) for _ in range(4)]
+import xarray, xunmix
+with xarray.open_dataset("cube.nc") as also_open:
+    also_open.band_name.load()
+    cubes = [(cube := xunmix.open_cube("cube.nc"), cube.compute()) for _ in range(4)]
 print(int(cubes[-1][1].cloud.sum()))
 cubes[0][1].to_netcdf("cube.nc")  # No handle is left to forbid this.
 """
     printed = subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path)
     assert int(printed) == np.sum(VALUES[0] > 4500)
+
+
+def test_hdf5_with_text_and_attributes_that_netcdf_does_not_allow(tmp_path):
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        file["cube"], file["wavelength"], file["unit"] = VALUES, CENTRES, np.array([b"\xb5m"])
+        file.attrs["camera_matrix"] = np.eye(3)
+    cube = xunmix.open_cube(tmp_path / "a.h5", dims=("band", "y", "x"))
+    np.testing.assert_array_equal(cube, VALUES)
+    assert cube.wavelength.values.tolist() == CENTRES

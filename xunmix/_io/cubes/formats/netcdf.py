@@ -36,7 +36,7 @@ _PER_BAND = re.compile(r"(.*?)_?(\d+(?:\.\d+)?)(?:nm)?")
 
 
 _ONE_HANDLE = threading.RLock()
-"""The netCDF library can crash when it opens a file with text that it already has open."""
+"""Each read closes its file, which no other thread may then be using."""
 
 
 @dataclass(frozen=True)
@@ -48,7 +48,7 @@ class XarrayArray:
     shape: tuple[int, ...]
     dtype: np.dtype
     close: Callable[[], None] | None
-    """Gives up the netCDF library's handle, which xarray would keep."""
+    """Gives up the file's handle, which xarray would keep."""
 
     def read(self, box: Box) -> np.ndarray:
         with reading(self.file, foreign=True), ExitStack() as stack:
@@ -78,8 +78,10 @@ def read(file: File, *, variable: str | None = None, dims: Sequence[str] | None 
             return hdf5.array(file, dataset), hdf5.encoding(hdf5.attributes(dataset), dataset.dtype)
 
     if file.on_disk:
+        # The netCDF library crashes on a netCDF-4 file with text that the user also has open.
+        engine = "netcdf4" if classic else "h5netcdf"
         with _ONE_HANDLE:
-            return describe(file, file.path, "netcdf4", variable, dims, locate)
+            return describe(file, file.path, engine, variable, dims, locate)
     if classic:
         return describe(file, file.start(file.size), "scipy", variable, dims, locate)
     return describe(file, file.open(), "h5netcdf", variable, dims, locate)
@@ -128,7 +130,7 @@ def describe(
             groups = _open_groups(target, engine, decode_times=True)
         except ValueError:  # A time in months, say, must not keep the cube from being read.
             groups = _open_groups(target, engine, decode_times=False)
-    close = groups["/"]._close if engine == "netcdf4" else None
+    close = groups["/"]._close if file.on_disk and engine != "zarr" else None
 
     def decoded(item: xr.Variable, dtype: Any = None) -> Stored:
         return XarrayArray(file, item, item.shape, np.dtype(dtype or item.dtype), close)
