@@ -170,3 +170,24 @@ def test_a_selection_of_a_library_s_own_bands_is_copied():
     own = library(NARROW)
     own[:, 7] = np.nan
     np.testing.assert_array_equal(xunmix.resample(own, NARROW[::6]), own[:, ::6])
+
+
+@pytest.mark.parametrize("kept", [np.r_[320:425], np.r_[310:330, 340:400]])
+def test_the_numbers_of_a_spectrometer_s_last_bands_are_not_wavelengths(kept):
+    centres = np.linspace(380, 2500, 425)
+    scene = cube(centres, band=np.arange(1, 426))
+    assert scene[kept].unmix.describe().wavelengths is None
+    scene.attrs["long_name"] = [f"{nm:.3f} nm" for nm in centres]  # As rioxarray gives them.
+    np.testing.assert_allclose(scene[kept].unmix.describe().wavelengths, centres[kept], atol=1e-3)
+
+
+@pytest.mark.parametrize(
+    "labels",
+    [
+        ["Blue (450-520 nm)", "Green (520 - 600 nm)", "Red (0.63–0.69 um)"],
+        ["Band 1 - 485 nm", "B2-560nm", "Band 300 - 660 nm"],
+    ],
+)
+def test_a_range_in_a_label_stands_for_its_middle(labels):
+    found = cube(NARROW[:3], band=labels).unmix.describe().wavelengths
+    assert found.tolist() == [485, 560, 660]

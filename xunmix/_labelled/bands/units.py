@@ -28,12 +28,13 @@ _RECIPROCALS = {
 _LARGEST_MICROMETRES = 25
 # 198403 and 19840301 are a month and a day. No band is given in nm at 0.1 mm or beyond.
 _LEAST_DATE = 100_000
+_MOST_BANDS = 500
 _SATELLITE_YEARS = (1970, 2040)
 _NOT_SPECTRAL = re.compile(r"index|(decimal )?years?|(julian )?days?( .*)?|doy|dates?|time|months?")
 _NUMBER = r"\d{1,9}(?:[.,]\d{1,20})?"
 _WITH_UNIT = re.compile(
-    rf"(?<![\d.,])({_NUMBER})[ _]?(nm|nanomet[a-z]+|[uµμ]m|microns?|micromet[a-z]+|cm\^?-1|1/cm)"
-    r"(?![a-z])",
+    rf"(?<![\d.,])(?:({_NUMBER}) ?[-–] ?)?({_NUMBER})[ _]?"
+    r"(nm|nanomet[a-z]+|[uµμ]m|microns?|micromet[a-z]+|cm\^?-1|1/cm)(?![a-z])",
     re.I,
 )
 _NUMBER_THEN_CENTRE = re.compile(r"(?:b|band)[ _]?\d+a?[ _:(\[]+(\d{1,5}(?:\.\d+)?)[)\]]?", re.I)
@@ -109,8 +110,12 @@ def from_labels(labels: Sequence[str]) -> np.ndarray | None:
     for label in labels:
         if not (found := _WITH_UNIT.findall(label)):
             return _from_bare_numbers(labels)
-        number, unit = found[-1]
-        value, factor = float(number.replace(",", ".")), length(unit)
+        start, end, unit = found[-1]
+        lowest, value = (float(number.replace(",", ".")) for number in (start or end, end))
+        # "450-520 nm" is a range, but "Band 3 - 520 nm" is not.
+        if 0.7 * value < lowest < value:
+            value = (lowest + value) / 2
+        factor = length(unit)
         centres.append(value * factor if factor else 1e7 / (value or np.nan))
     return np.round(centres, 9) if centres else None
 
@@ -128,9 +133,10 @@ def look_like_centres(numbers: np.ndarray) -> bool:
     if np.all((numbers >= first) & (numbers <= last)):
         return False
     if numbers.min() >= 300:
-        return bool(
-            np.ptp(numbers) >= 100 or (numbers % 1).any() or np.diff(numbers).max(initial=0) > 1
-        )
+        # Whole numbers in steps of 1 may be the last bands of an imaging spectrometer.
+        in_a_row = 2 * np.sum(np.abs(np.diff(numbers)) <= 1) >= len(numbers) - 1
+        too_few = numbers.max() < _MOST_BANDS or np.ptp(numbers) < min(100, len(numbers))
+        return bool((numbers % 1).any() or not (in_a_row and too_few))
     # Averaging numbered bands leaves halves.
     return bool(
         (numbers % 0.5).any() and (numbers.max() < _LARGEST_MICROMETRES or numbers.min() > 150)
@@ -144,7 +150,6 @@ def _from_bare_numbers(labels: Sequence[str]) -> np.ndarray | None:
     if len(found) < len(labels) or len({each[1] for each in found}) != 1:
         return None
     numbers = np.array([float(each[2]) for each in found])
-    counted = (
-        found[0][1].lower() in ("b", "band") and len(found) < 500 and np.all(np.diff(numbers) == 1)
-    )
+    as_bands = found[0][1].lower() in ("b", "band")
+    counted = as_bands and len(found) < _MOST_BANDS and np.all(np.diff(numbers) == 1)
     return to_nanometres(numbers)[0] if look_like_centres(numbers) and not counted else None
