@@ -191,3 +191,22 @@ def test_the_numbers_of_a_spectrometer_s_last_bands_are_not_wavelengths(kept):
 def test_a_range_in_a_label_stands_for_its_middle(labels):
     found = cube(NARROW[:3], band=labels).unmix.describe().wavelengths
     assert found.tolist() == [485, 560, 660]
+
+
+def test_b1_to_b7_beside_a_qa_pixel_may_be_landsat_5():
+    scene = named(dict(sorted((ETM | {"B6": 11_450}).items())))
+    scene.coords["QA_PIXEL"] = ("y", "x"), np.full(ABUNDANCES.shape[1:], 5440)
+    with pytest.raises(ValueError, match="platform"):
+        scene.unmix.abundances(DENSE)
+    with pytest.warns(XunmixWarning, match=r"\['B6'\] are not bands"):
+        landsat_5 = scene.assign_attrs(platform="Landsat 5").unmix.describe()
+    assert landsat_5.wavelengths[landsat_5.good_bands].tolist() == list(ETM.values())
+    landsat_8 = named(OLI)[1:].assign_coords(QA_PIXEL=scene["QA_PIXEL"])
+    assert landsat_8.unmix.describe().wavelengths.tolist() == list(OLI.values())[1:]
+
+
+@pytest.mark.parametrize("bands, layer", [(MSI, "TCI_R"), (spelt(ETM, "SR_B"), "SR_ATMOS_OPACITY")])
+def test_the_other_layers_of_an_earth_engine_export_are_left_out(bands, layer):
+    with pytest.warns(XunmixWarning, match=layer):
+        found = named(bands | {layer: 1000}).unmix.describe().good_bands
+    assert found.tolist() == [True] * len(bands) + [False]

@@ -42,10 +42,11 @@ _NUMBERED = re.compile(
 )
 _COUNTED = re.compile(r"(?:band|channel|layer|ch|v|x|)[ _.]?0*(\d+)")
 _QUALITY = re.compile(
-    r"(.*[_ .])?(scl|aot|wvp|tci|visual|qa\w*|qc\w*|pixelqa|fmask|masks?|flags?|quality|dataMask"
+    r"(.*[_ .])?(scl|aot|wvp|tci(_[rgb])?|visual|qa\w*|qc\w*|pixelqa|fmask|masks?|flags?|quality"
     r"|clouds?|cld|clm|clp|snw|msk_\w+|(cld|snw)prb|[sv][az]a|\w*(zenith|azimuth)\w*|lat|lon"
     r"|latitude|longitude|elevation|dem|nd[vwsb]i|evi|st_\w+|lwir\w*|tirs?_?\d?|vcid_\d"
-    r"|panchromatic|state_(1km|500m|250m)(_1)?|scene_class|day_of_year|wqsf)(_\d+m)?"
+    r"|panchromatic|state_(1km|500m|250m)(_1)?|scene_class|day_of_year|wqsf|dataMask"
+    r"|atmos_opacity)(_\d+m)?"
     r"|pan|thermal([ _]?(infrared[ _]?)?\d?)",
     re.I,
 )

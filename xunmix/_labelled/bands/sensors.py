@@ -191,6 +191,8 @@ def by_names(names: Sequence[str], layers: Collection[str] = ()) -> Sensor | Non
     if "rededge3" in keys or ("scl" in beside and keys & band_names.COMMON.keys()):
         return _MSI
     found = [s for s in possible(names) if all(s in _WITH_LAYER[layer] for layer in beside)]
+    if {"b1", "b6"} <= keys and _TM.has(numbered_keys(names)):
+        beside.discard("qa_pixel")  # Landsat 5 has that layer too, and its B6 is thermal.
     return found[0] if len(found) == 1 and (beside or _are_distinctive(keys, spelt)) else None
 
 
