@@ -175,3 +175,18 @@ def test_control_points_by_every_route(tmp_path):
     for given in (whole, bands):
         area = xunmix.open_cube(given).unmix.abundances(library(NARROW[::12]).values).unmix.area()
         assert float(area.sum()) == pytest.approx(12 * 18 * 400, rel=0.01)
+
+
+def test_a_dataset_of_bands_from_rioxarray_keeps_its_masks(tmp_path):
+    truth = cube([492, 665, 865]).values
+    classes = np.full(ABUNDANCES.shape[1:], 4, "u1")
+    classes[0, 1] = 9
+    layers = {}
+    for name, values in zip(("B02", "B04", "B8A", "SCL"), (*truth, classes), strict=True):
+        with rioxarray.open_rasterio(write_tif(tmp_path / f"{name}.tif", values)) as opened:
+            layers[name] = opened.load()
+    xr.Dataset(layers).to_netcdf(tmp_path / "all.nc")
+    for given in (xr.Dataset(layers), xunmix.open_cube(tmp_path / "all.nc")):
+        found = given.unmix.describe()
+        np.testing.assert_allclose(found.cube, truth)
+        assert np.flatnonzero(found.masks["cloud"]).tolist() == [1] and found.transform == GRID

@@ -3,6 +3,7 @@
 import dask
 import numpy as np
 import pytest
+import rasterio
 import rioxarray  # noqa: F401
 import xarray as xr
 from affine import Affine
@@ -165,3 +166,15 @@ def test_white_and_dark_references(tmp_path, lines):
         xunmix.open_cube(scan, white=dark, dark=white)
     with pytest.raises(ValueError, match="same camera"):
         xunmix.open_cube(scan, white=np.ones(5))
+
+
+def test_a_quality_layer_among_the_bands_gives_each_date_its_masks(tmp_path):
+    for row, (day, bands) in enumerate((("20200601", ETM), ("20210609", OLI))):
+        flags = np.full((1, *ABUNDANCES.shape[1:]), CLEAR)
+        flags[0, row] = CLOUD
+        path = write_tif(tmp_path / f"{day}.tif", np.r_[cube(list(bands.values())).values, flags])
+        with rasterio.open(path, "r+") as file:
+            file.descriptions = [*(f"SR_B{number}" for number in bands), "QA_PIXEL"]
+    with pytest.warns(XunmixWarning, match="has them: 443 nm"):
+        series = xunmix.open_series(tmp_path)
+    assert np.argwhere(series.cloud.values.all(axis=-1)).tolist() == [[0, 0], [1, 1]]

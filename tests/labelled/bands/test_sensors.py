@@ -210,3 +210,10 @@ def test_the_other_layers_of_an_earth_engine_export_are_left_out(bands, layer):
     with pytest.warns(XunmixWarning, match=layer):
         found = named(bands | {layer: 1000}).unmix.describe().good_bands
     assert found.tolist() == [True] * len(bands) + [False]
+
+
+def test_a_quality_layer_that_was_scaled_with_the_bands():
+    counts = (1e4 * named(COMMON)).to_dataset("band")
+    counts["SCL"] = ("y", "x"), np.full(ABUNDANCES.shape[1:], 9)
+    with pytest.warns(XunmixWarning, match="holds fractions"):
+        (counts / 1e4).unmix.abundances(table(COMMON), mask="clear")

@@ -15,6 +15,7 @@ from xunmix._io.cubes.opening import open_cube
 from xunmix._io.cubes.scenes import date_in_name, split_scenes
 from xunmix._labelled.bands.joining import on_common_bands
 from xunmix._labelled.cubes.dims import band_dim, spatial_dims
+from xunmix._labelled.cubes.validation import with_metadata
 from xunmix._labelled.provenance import SOURCE, source_of
 from xunmix._labelled.regions.masks import named_masks
 from xunmix._types import CubeSource, FilePath, OpenOptions
@@ -118,6 +119,7 @@ def _label(source: Any) -> str:
 
 def _along_time(cube: xr.DataArray, source: Any, stated: np.datetime64 | None) -> xr.DataArray:
     """(time, band, y, x), lazy, and with its masks as coordinates."""
+    cube = with_metadata(cube)  # A quality layer among the bands is no band to join.
     band, space = band_dim(cube), spatial_dims(cube)
     cube = cube if cube.chunks else cube.chunk()
     masks = {name: m.variable for name, m in named_masks(cube).items() if name[:4] != "not_"}

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
+from xunmix._errors import warn
 from xunmix._labelled.bands.axis import name_sets
 from xunmix._labelled.cubes.dims import Labelled, band_dim, has_bands
 
@@ -32,6 +33,11 @@ class Rule(NamedTuple):
         return np.any([self._marks(layer) for layer in layers], axis=0)
 
     def _marks(self, layer: np.ndarray) -> np.ndarray:
+        if layer.dtype.kind == "f" and (np.floor(layer) < layer).any():
+            warn(
+                "A quality layer holds fractions, so it has been scaled or averaged, and the "
+                "masks from it are wrong. Apply the mask before you scale or resample the cube."
+            )
         if not self.bits:
             return np.isin(layer, self.classes or (1,))
         # stackstac makes floats of every layer, with NaN outside the scene.

@@ -23,7 +23,7 @@ _SELECT = "Select the bands first, as in dataset[['B02', 'B03', 'B04']]."
 
 def as_cube(given: xr.DataArray | xr.Dataset) -> xr.DataArray:
     """Physical values, with the bands described by coordinates and the CRS as rioxarray has it."""
-    cube = decode(_with_metadata(given))
+    cube = decode(with_metadata(given))
     check_offsets(cube)
     return cube
 
@@ -31,10 +31,10 @@ def as_cube(given: xr.DataArray | xr.Dataset) -> xr.DataArray:
 def cube_or_result(given: xr.DataArray | xr.Dataset) -> xr.DataArray | xr.Dataset:
     """For a call that needs only the bands and the grid, which both have."""
     is_result = isinstance(given, xr.Dataset) and "abundances" in given
-    return given if is_result else _with_metadata(given)
+    return given if is_result else with_metadata(given)
 
 
-def _with_metadata(given: xr.DataArray | xr.Dataset) -> xr.DataArray:
+def with_metadata(given: xr.DataArray | xr.Dataset) -> xr.DataArray:
     """The part of `as_cube` that reads no pixel, and leaves the values as they are stored."""
     cube = _from_dataset(given) if isinstance(given, xr.Dataset) else given
     if cube.dtype.kind not in "fiu":
@@ -83,7 +83,9 @@ def _from_dataset(dataset: xr.Dataset) -> xr.DataArray:
             f"This is a Dataset of {list(arrays)}, and not one cube. Select the cube first, as in "
             f"dataset[{(cubes or ['reflectance'])[0]!r}].unmix()."
         )
-    cube = arrays[cubes[0]] if cubes else _stacked(arrays, spectral)
+    if not cubes:  # rioxarray gives even a single band its dimension.
+        arrays |= {name: a.isel({band_dim(a): 0}, drop=True) for name, a in spectral.items()}
+    cube = arrays[cubes[0]] if cubes else _stacked(arrays)
     beside = {
         name: array.variable
         for name, array in arrays.items()
@@ -110,11 +112,7 @@ def _inherited_attrs(dataset: xr.Dataset, cube: xr.DataArray) -> dict[Any, Any]:
     return attrs
 
 
-def _stacked(arrays: dict[str, xr.DataArray], spectral: dict[str, xr.DataArray]) -> xr.DataArray:
-    # rioxarray gives even a single band its dimension.
-    arrays = arrays | {
-        name: array.isel({band_dim(array): 0}, drop=True) for name, array in spectral.items()
-    }
+def _stacked(arrays: dict[str, xr.DataArray]) -> xr.DataArray:
     chosen = _band_variables(arrays)
     bands = [arrays[name] for name in chosen]
     stored_alike = len(set(map(_declarations, bands))) == 1

@@ -127,10 +127,11 @@ def describe(
 ) -> Image:
     with reading(file, foreign=True), warnings.catch_warnings(action="ignore"):
         try:
-            groups = _open_groups(target, engine, decode_times=True)
+            opened = _open_groups(target, engine, decode_times=True)
         except ValueError:  # A time in months, say, must not keep the cube from being read.
-            groups = _open_groups(target, engine, decode_times=False)
-    close = groups["/"]._close if file.on_disk and engine != "zarr" else None
+            opened = _open_groups(target, engine, decode_times=False)
+    groups = {path: _without_single_band(group) for path, group in opened.items()}
+    close = opened["/"]._close if file.on_disk and engine != "zarr" else None
 
     def decoded(item: xr.Variable, dtype: Any = None) -> Stored:
         return XarrayArray(file, item, item.shape, np.dtype(dtype or item.dtype), close)
@@ -153,21 +154,21 @@ def describe(
         shared = {k: v for k, v in notes.items() if k.lower() in (*PLACE_KEYS, *PLATFORMS)}
         image = Image(bands, attrs=netcdf_labels.portable(shared | arrays[0].attrs))
         image.attrs |= UNBOUNDED if declares_range(arrays[0].attrs) else {}
-        netcdf_labels.label(
-            image, decoded, groups, arrays[0], dict(zip(arrays[0].dims, axes, strict=True))
-        )
+        renamed = dict(zip(arrays[0].dims, axes, strict=True))
+        netcdf_labels.label(image, decoded, groups, arrays[0], renamed)
         if "band" not in axes:
             netcdf_labels.label_separate_bands(image, arrays)
-        netcdf_labels.add_quality_layers(
-            image,
-            decoded,
-            _group_of(groups, names[0]),
-            dict(zip(arrays[0].dims, axes, strict=True)),
-        )
+        netcdf_labels.add_quality_layers(image, decoded, _group_of(groups, names[0]), renamed)
         return image
     finally:
-        for group in groups.values():
+        for group in opened.values():
             group.close()
+
+
+def _without_single_band(group: xr.Dataset) -> xr.Dataset:
+    """rioxarray gives a band dimension to each band of a Dataset."""
+    layers = [array for array in group.data_vars.values() if array.sizes.get("band") == 1]
+    return group.isel(band=0, drop=True) if len(layers) > 1 else group
 
 
 def _check_chunks(file: File, array: xr.DataArray) -> None:
@@ -186,7 +187,7 @@ def _candidates(groups: Groups) -> tuple[dict[str, list[str]], list[str]]:
         for name, array in group.data_vars.items():
             if array.ndim < 2 or array.dtype.kind not in "iuf":
                 continue
-            if array.ndim >= 3 and _band_dim(array) is not None:
+            if array.ndim >= 3 and known.has_bands(array):
                 spectral.append(f"{start}{name}")
             else:
                 layers.append(str(name))
@@ -242,20 +243,14 @@ def _warn_of_left_out(file: File, group: xr.Dataset, chosen: list[str]) -> None:
         )
 
 
-def _band_dim(array: xr.DataArray) -> Hashable | None:
-    try:
-        return known.band_dim(array)
-    except ValueError:
-        return None
-
-
 def _axes(file: File, array: xr.DataArray, dims: Sequence[str] | None) -> tuple[str, ...]:
     if dims is not None:
         return named_axes(dims, array.ndim)
     names: dict[Hashable, str] = {}
     lacks_bands = False
-    if (band := _band_dim(array)) is not None:
-        names = {band: "band", **dict(zip(known.spatial_dims(array), "yx", strict=False))}
+    if known.has_bands(array):
+        names = dict(zip(known.spatial_dims(array), "yx", strict=False))
+        names[known.band_dim(array)] = "band"
     elif plane := _plane(array):
         names = dict(zip(plane, "yx", strict=True))
         if others := [dim for dim in array.dims if dim not in plane and str(dim).lower() != "time"]:
