@@ -178,3 +178,21 @@ def test_a_quality_layer_among_the_bands_gives_each_date_its_masks(tmp_path):
     with pytest.warns(XunmixWarning, match="has them: 443 nm"):
         series = xunmix.open_series(tmp_path)
     assert np.argwhere(series.cloud.values.all(axis=-1)).tolist() == [[0, 0], [1, 1]]
+
+
+def test_sentinel_2_is_dated_by_its_own_folder_and_not_by_one_above(tmp_path):
+    folder = tmp_path / "survey_20240101_v2"
+    for day in ("20230601", "20230711"):
+        for band in ("B02", "B04", "B8A"):
+            path = folder / f"S2A_32TNS_{day}_0_L2A" / f"{band}.tif"
+            write_tif(path, np.full((12, 18), 300, "u2"))
+    assert xunmix.open_series(folder).time.dt.month.values.tolist() == [6, 7]
+
+
+def test_cropped_cubes_are_dated_by_their_files_and_windows_own_files_are_no_scenes(tmp_path):
+    for day in ("20240611", "20240503"):
+        write_tif(tmp_path / f"farm_{day}.tif", ABUNDANCES)
+    for name in ("desktop.ini", "Thumbs.db", "farm_20240611.qml"):
+        (tmp_path / name).write_bytes(b"not an image")
+    crops = [xunmix.open_cube(path)[:, :5] for path in split_scenes(tmp_path)]
+    assert xunmix.open_series(crops).time.dt.month.values.tolist() == [5, 6]

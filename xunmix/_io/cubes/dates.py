@@ -12,7 +12,7 @@ _CALENDAR = re.compile(rf"{_YEAR}([-_.]?)([01]\d)\2([0-3]\d){_TIME}", re.I)
 _DAY_OF_YEAR = re.compile(rf"{_YEAR}([0-3]\d\d)(?:T?(\d{{6}}))?(?!\d)", re.I)
 
 
-def day_of_year(day: str, time: str | None = None) -> np.datetime64 | None:
+def _day_of_year(day: str, time: str | None) -> np.datetime64 | None:
     """From 2023150 and 094051, as NASA writes them."""
     clock = ":".join(re.findall("..", time or "000000"))
     return parse_time(f"{day[:4]} {day[4:]} {clock}") if 1 <= int(day[4:]) <= 366 else None
@@ -25,5 +25,5 @@ def in_name(name: str) -> np.datetime64 | None:
         year, _, month, day, *clock = match.groups("00")
         found[match.start()] = parse_time(f"{year}-{month}-{day}T{':'.join(clock)}")
     for match in _DAY_OF_YEAR.finditer(name):
-        found[match.start()] = day_of_year(match[1] + match[2], match[3])
+        found[match.start()] = _day_of_year(match[1] + match[2], match[3])
     return next((found[start] for start in sorted(found) if found[start] is not None), None)

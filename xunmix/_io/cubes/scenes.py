@@ -18,6 +18,7 @@ from xunmix._types import CubeSource, FilePath
 _RASTER = re.compile(r".*\.((geo)?tiff?|jp2|hdr|img|dat|bsq)", re.I)
 _SIDE_FILE = re.compile(
     r"\..*|.*\.(aux\.xml|ovr|msk|tfw|prj|json|xml|txt|md|csv|jpe?g|png|pdf|l(at|on)\.he5)"
+    r"|.*\.(qml|sta|enp)|desktop\.ini|thumbs\.db"
     r"|emit_.*_(mask|rfluncert|obs)_.*|.*_(data|quality)_mask\..*|.*-ql_.*|.*(tci|pvi|preview).*\.jp2",
     re.I,
 )

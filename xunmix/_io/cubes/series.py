@@ -18,7 +18,7 @@ from xunmix._labelled.cubes.dims import band_dim, spatial_dims
 from xunmix._labelled.cubes.validation import with_metadata
 from xunmix._labelled.provenance import SOURCE, source_of
 from xunmix._labelled.regions.masks import named_masks
-from xunmix._types import CubeSource, FilePath, OpenOptions
+from xunmix._types import Cube, CubeSource, FilePath, OpenOptions
 
 ScenesByDate = (
     Mapping[str, CubeSource] | Mapping[date, CubeSource] | Mapping[np.datetime64, CubeSource]
@@ -101,7 +101,7 @@ def open_series(
 def _scene_time(cube: xr.DataArray, source: Any) -> np.datetime64 | None:
     if "time" in cube.coords and cube["time"].dtype.kind == "M":
         return cube["time"].values.flat[0]
-    return date_in_name(source)
+    return date_in_name(source_of(cube) if isinstance(source, Cube) else source)
 
 
 def _as_time(day: Any) -> np.datetime64:

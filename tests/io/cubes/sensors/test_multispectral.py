@@ -42,6 +42,8 @@ def marked(scene, name):
         ("L30", L30, "HLS.L30.T32TNS.2023150T094051.v2.0.{}.tif"),
         ("S30", S30, "HLS.S30.T32TNS.2023150T094051.v2.0.{}.tif"),
         ("L30", L30, "HLSL30.020_{}_doy2023150_aid0001_32N.tif"),
+        ("L30", L30, "HLSL30.020_{}_doy2023150000000_aid0001_32N.tif"),
+        ("S30", S30, "HLSS30.020_{}_20230530T000000_aid0001_32N.tif"),
     ],
 )
 def test_hls(tmp_path, kind, bands, pattern):
@@ -92,11 +94,12 @@ def test_modis_tile(tmp_path, name, state, step, scale):
     assert scene.water[0, ::step][:4].values.tolist() == [False, False, False, True]
 
 
-def test_modis_band_files(tmp_path):
+@pytest.mark.parametrize("day", ["doy2020061", "doy2020061000000", "20200301T000000"])
+def test_modis_band_files(tmp_path, day):
     for number, values in enumerate(counts(MODIS), 1):
-        write_tif(tmp_path / f"MOD09A1.061_sur_refl_b0{number}_doy2020061_aid0001.tif", values)
+        write_tif(tmp_path / f"MOD09A1.061_sur_refl_b0{number}_{day}_aid0001.tif", values)
     state = flags_in_first_row([9], "u2", 8)
-    write_tif(tmp_path / "MOD09A1.061_sur_refl_state_500m_doy2020061_aid0001.tif", state)
+    write_tif(tmp_path / f"MOD09A1.061_sur_refl_state_500m_{day}_aid0001.tif", state)
     scene = xunmix.open_cube(tmp_path)
     assert_true(scene.unmix.abundances(DENSE), atol=0.02)
     assert marked(scene, "cloud") == [0] and scene.time == np.datetime64("2020-03-01")

@@ -15,9 +15,9 @@ from xunmix._labelled.cubes.encoding import Encoding
 FORMAT = "HLS"
 _LAYER = r"(?P<layer>B\d\d|B8A|Fmask)"
 _NAMES = (
-    rf"HLS\.(?P<kind>[LS])30\.T\w{{5}}\.(?P<day>\d{{7}})T(?P<time>\d{{6}})\.v2\.\d\.{_LAYER}\b.*",
+    rf"HLS\.(?P<kind>[LS])30\.T\w{{5}}\.(?P<time>\d{{7}}T\d{{6}})\.v2\.\d\.{_LAYER}\b.*",
     # As AppEEARS names its subsets.
-    rf"HLS(?P<kind>[LS])30\.\d+_{_LAYER}_doy(?P<day>\d{{7}})(?P<time>)_.*",
+    rf"HLS(?P<kind>[LS])30\.\d+_{_LAYER}_(?:doy)?(?P<time>[\dT]{{7,15}})_.*",
 )
 _REFLECTANCE = Encoding(1e-4, 0, (-9999,))
 # These are left at the top of the atmosphere, as they hardly see the ground.
@@ -29,7 +29,7 @@ def _parsed(files: Sequence[File]) -> list[tuple[File, re.Match[str]]]:
 
 
 def are_bands(files: Sequence[File]) -> bool:
-    scenes = [found.group("kind", "day", "time") for _, found in _parsed(files)]
+    scenes = [found.group("kind", "time") for _, found in _parsed(files)]
     return len(scenes) > 1 and len(set(scenes)) == 1
 
 
@@ -58,6 +58,6 @@ def read(files: Sequence[File], *, keep_bad_bands: bool, resolution: float | Non
     )
     band_files.describe_sensor(image, list(table.values()))
     image.good = [band.common not in _ATMOSPHERIC for band in table.values()]
-    image.time = dates.day_of_year(name["day"], name["time"])
+    image.time = dates.in_name(name["time"])
     image.masks, image.units = flags.HLS, "1"
     return image

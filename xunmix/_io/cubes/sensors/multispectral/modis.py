@@ -15,7 +15,6 @@ FORMAT = "MODIS"
 # The daily product's further observations of a pixel end in _c or _f.
 _BAND = re.compile(r"(sur_refl_b0|Nadir_Reflectance_Band)([1-7])(?!\d|_[cf]\b)", re.I)
 _STATE = re.compile(r"state_(1km|500m|250m)(?!_[cf]\b)", re.I)
-_DAY = re.compile(r"(?:\bA|doy)(\d{7})")
 _REFLECTANCE = Encoding(1e-4, 0, (-28672, 32767))
 _SINUSOIDAL = "+proj=sinu +R=6371007.181 +units=m"
 
@@ -38,8 +37,7 @@ def read(source: File | Sequence[File]) -> Image:
     numbers = sorted(names)
     band_files.describe_sensor(image, [MODIS[f"b{number}"] for number in numbers])
     image.coords["band_name"] = "band", [names[number] for number in numbers]
-    day = _DAY.search((source if isinstance(source, File) else source[0]).name)
-    image.time = dates.day_of_year(day[1]) if day else None
+    image.time = dates.in_name((source if isinstance(source, File) else source[0]).name)
     image.numbers, image.masks, image.units = numbers, flags.MODIS, "1"
     return image
 

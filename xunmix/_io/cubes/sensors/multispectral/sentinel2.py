@@ -137,10 +137,11 @@ def _describe_bands(image: Image, names: list[str], root: ElementTree.Element) -
 def _time(file: File, root: ElementTree.Element) -> np.datetime64 | None:
     if stated := root.findtext(".//PRODUCT_START_TIME"):
         return place.parse_time(stated)
+    nearest_first = " ".join(reversed(re.split(r"[/\\]", str(file))))
     stamp = (
         re.search(r"(\d{8}T\d{6})", file.name)
         or re.search(r'(?:"timestamp" *: *"|<SENSING_TIME.*?>)([^"<]+)', scaling.tile_notes(file))
-        or re.search(r"_(20\d{6})[_T]", str(file))
+        or re.search(r"_(20\d{6})[_T]", nearest_first)
     )
     return place.parse_time(stamp[1]) if stamp else None
 
