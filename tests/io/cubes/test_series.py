@@ -196,3 +196,13 @@ def test_cropped_cubes_are_dated_by_their_files_and_windows_own_files_are_no_sce
         (tmp_path / name).write_bytes(b"not an image")
     crops = [xunmix.open_cube(path)[:, :5] for path in split_scenes(tmp_path)]
     assert xunmix.open_series(crops).time.dt.month.values.tolist() == [5, 6]
+
+
+def test_a_white_reference_from_spectral_python(tmp_path):
+    spectral = pytest.importorskip("spectral")
+    truth = cube(NARROW).values
+    images = {"scan": 3000 * truth.transpose(1, 2, 0), "white": np.full((3, 18, 48), 3000.0)}
+    for name, values in images.items():
+        spectral.envi.save_image(str(tmp_path / f"{name}.hdr"), values)
+    scan, white = (spectral.open_image(str(tmp_path / f"{name}.hdr")).load() for name in images)
+    np.testing.assert_allclose(xunmix.open_cube(scan, white=white), truth, atol=1e-6)

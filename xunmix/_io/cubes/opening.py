@@ -170,7 +170,9 @@ def _open_reference(options: dict[str, Any], given: Any) -> xr.DataArray:
     if isinstance(given, xr.DataArray | xr.Dataset):
         return as_cube(given)
     if hasattr(given, "shape"):
-        return as_cube(labelled(given, options.get("dims", ("band", "y", "x"))))
+        # An image of Spectral Python has a header, and an order of its own.
+        usual = None if hasattr(given, "metadata") else ("band", "y", "x")
+        return as_cube(labelled(given, options.get("dims", usual)))
     return _from_files(given, options, True, None)
 
 

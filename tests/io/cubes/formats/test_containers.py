@@ -184,3 +184,11 @@ def test_hdf5_with_text_and_attributes_that_netcdf_does_not_allow(tmp_path):
     cube = xunmix.open_cube(tmp_path / "a.h5", dims=("band", "y", "x"))
     np.testing.assert_array_equal(cube, VALUES)
     assert cube.wavelength.values.tolist() == CENTRES
+
+
+@pytest.mark.parametrize("compression", [None, "zlib"])
+def test_tiff_of_an_array_with_the_bands_last(tmp_path, compression):
+    values = VALUES[:, :9]
+    tifffile.imwrite(tmp_path / "a.tif", values.transpose(1, 2, 0), compression=compression)
+    cube = xunmix.open_cube(tmp_path / "a.tif", dims=("y", "x", "band"), chunks={"y": 4})
+    np.testing.assert_array_equal(cube, values)

@@ -200,7 +200,7 @@ def read(file: File, *, dims: Sequence[str] | None = None) -> Image:
         tiff = tifffile.TiffFile(stream, name=file.name, size=file.size, _multifile=False)  # type: ignore[arg-type]
         first = tiff.series[0] if tiff.is_ome or tiff.is_imagej or tiff.is_shaped else None
         tiff.close()
-    if first is not None and len(first.shape) > 3:
+    if first is not None and (len(first.shape) > 3 or (dims is not None and len(pages) > 1)):
         stack = tiff_stacks.as_stack(file, parts(file, True), first.axes, first.shape, dims)
         return Image(bands_of(stack))
     if dims is not None:

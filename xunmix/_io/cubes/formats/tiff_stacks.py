@@ -43,12 +43,14 @@ def as_stack(
     inner = ["band"] * (sizes["band"] > 1) + ["y", "x"]
     leading = len(shape) - len(inner)
     known = "" not in axes and "band" in axes and len(set(axes)) == len(axes)
+    page_shape = [sizes[axis] for axis in inner]
+    if sizes["band"] == 1:  # tifffile makes a page of an array's last two axes, whatever they are.
+        inner = axes[leading:]
     if not known or set(axes[leading:]) != set(inner) or np.prod(shape[:leading]) != len(pages):
         raise ValueError(
             f"{file} holds a stack of the shape {shape}, and the order of its axes is not known. "
             "Name the axes in the order in which they are stored, as in dims=('z', 'band', 'y', "
             "'x')."
         )
-    ordered = (*shape[:leading], *(sizes[axis] for axis in inner))
-    stored = Pages(tuple(pages), ordered, pages[0].stored.dtype, leading)
+    stored = Pages(tuple(pages), (*shape[:leading], *page_shape), pages[0].stored.dtype, leading)
     return Part(stored, (*axes[:leading], *inner))
