@@ -24,7 +24,7 @@ from xunmix._io.origins import FetchError, Remote, Stream, lost
 
 ZARR_METADATA = ("zarr.json", ".zgroup", ".zarray", ".zmetadata")
 _TAR, _GZIP = -2, -3
-"""Beside the zip format's methods."""
+"""Codes for `Member.method`, beside those of the zip format's compression methods."""
 _MALFORMED = (
     *(EOFError, zlib.error, struct.error, zipfile.BadZipFile, tarfile.ReadError),
     *(ElementTree.ParseError, json.JSONDecodeError),

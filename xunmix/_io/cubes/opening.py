@@ -102,6 +102,7 @@ def open_cube(
     xarray.DataArray
         A dask-backed cube (band, y, x), with any further dimension such as ``time`` in front. The
         values are scaled, with NaN for no data. They are float32, unless the file stores float64.
+        An array in memory has its bands first, and is lazy only if it was or you give `chunks`.
 
         Where they are known, the coordinates hold ``wavelength`` and ``fwhm`` in nm, ``time``,
         ``spatial_ref`` or ``latitude`` and ``longitude``, and masks such as ``cloud``, ``water``,

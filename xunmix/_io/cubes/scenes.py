@@ -87,7 +87,7 @@ def split_scenes(paths: Any) -> list[Any]:
     entries = [entry for item in given for entry in _expanded(item)]
     scenes = _grouped(_without_side_files(entries))
     if len(scenes) == 1 and isinstance(scenes[0], list) and not isinstance(given[0], list):
-        return [given[0] if len(given) == 1 else given]  # One scene's files keep their meaning.
+        return [given[0] if len(given) == 1 else given]  # One scene: as it was given.
     return scenes
 
 

@@ -86,10 +86,8 @@ def open_series(
         for source, time in zip(sources, stated, strict=True)
     ]
     order = np.argsort([cube["time"].values[0] for cube in cubes], kind="stable")
-    labels, cubes = (
-        [_label(sources[i]) or f"scene {i + 1}" for i in order],
-        [cubes[i] for i in order],
-    )
+    labels = [_label(sources[i]) or f"scene {i + 1}" for i in order]
+    cubes = [cubes[i] for i in order]
     _check_units(cubes, labels)
     series = _joined(_with_same_masks(on_common_grid(on_common_bands(cubes), labels), labels))
     if files := source_of(cubes):
@@ -168,7 +166,7 @@ def _with_same_masks(cubes: list[xr.DataArray], labels: list[str]) -> list[xr.Da
 
 
 def _joined(cubes: list[xr.DataArray]) -> xr.DataArray:
-    """Without reading a pixel, as comparing lazy coordinates would."""
+    """Concatenate along time. Lazy coordinates are not compared, since that would read them."""
     first, space = cubes[0], set(cubes[0].dims[-2:])
     shared = set(first.coords).intersection(*(cube.coords for cube in cubes))
     places = {"latitude", "longitude", "lat", "lon", "xc", "yc"}

@@ -11,7 +11,7 @@ from xunmix._labelled.cubes.dims import Labelled
 
 _MULTISPECTRAL = 25
 """At most so many bands, at least so many nm apart, are separate filters and not a curve."""
-_FINEST = 2.5
+_FIELD_SPECTROMETER_STEP = 2.5
 
 
 def pair(library: xr.DataArray, like: Labelled) -> np.ndarray:
@@ -116,9 +116,8 @@ def _same_instrument(source: Axis, target: Axis) -> np.ndarray | None:
     if our_widths is not None and their_widths is not None:
         return columns if np.allclose(our_widths[columns], their_widths, rtol=0.01) else None
     # A field spectrometer's even steps meet any sensor's round centres by chance.
-    by_chance = np.nanmedian(np.diff(ours[order], prepend=0)) <= _FINEST or sensors.by_centres(
-        theirs
-    )
+    step = np.nanmedian(np.diff(ours[order], prepend=0))
+    by_chance = step <= _FIELD_SPECTROMETER_STEP or sensors.by_centres(theirs)
     return None if by_chance or their_widths is not None else columns
 
 

@@ -29,7 +29,7 @@ UNBOUNDED = {"valid_range": (-np.inf, np.inf)}
 
 _MODIS_DIVISOR = 10_000
 _FLOAT32_END = 3.4028e38
-_LOOKED_AT = 32
+_SAMPLE_RADIUS = 32
 LEAST_MEDIAN_COUNT = 7
 """Above any reflectance, and below any scene's counts."""
 
@@ -203,7 +203,7 @@ def _decode_block(
 def sample_of(array: xr.DataArray, fills: tuple[float, ...] = ()) -> np.ndarray:
     """Some values that are data: from the middle, or else from all over the array."""
     middle = {
-        dim: slice(max(0, n // 2 - _LOOKED_AT), n // 2 + _LOOKED_AT)
+        dim: slice(max(0, n // 2 - _SAMPLE_RADIUS), n // 2 + _SAMPLE_RADIUS)
         for dim, n in array.sizes.items()
     }
     for part in (array.variable[middle], array.variable):
@@ -215,7 +215,7 @@ def sample_of(array: xr.DataArray, fills: tuple[float, ...] = ()) -> np.ndarray:
 
 
 def _what_still_holds(array: xr.DataArray, encoding: Encoding) -> Encoding:
-    """Attributes outlive arithmetic, so floats may have been scaled by hand. A look tells."""
+    """Attributes outlive arithmetic, so floats may have been scaled already. A sample shows it."""
     # A GeoTIFF's own scale, unlike a tag, is not copied along from the file that it was made of.
     own = _numbers(array.attrs.get("scales", array.attrs.get("scale_factor", 1))) != [1]
     from_gdal = "rasterio_dtype" in array.encoding and (own or np.any(encoding.offset))

@@ -116,7 +116,7 @@ def _loose_transform(attrs: dict[str, Any]) -> Affine | None:
     return None
 
 
-def _at_corners(cube: xr.DataArray, grid: Affine, usually: bool) -> bool:
+def _at_corners(cube: xr.DataArray, grid: Affine, from_stackstac: bool) -> bool:
     """Whether the coordinates are the pixels' outer corners, as stackstac's are by default."""
     rows, columns = (cube[dim].values[:2] for dim in spatial_dims(cube))
     if grid.b or grid.d or grid.is_degenerate or rows.dtype.kind not in "fiu":
@@ -124,7 +124,7 @@ def _at_corners(cube: xr.DataArray, grid: Affine, usually: bool) -> bool:
     across, down = (columns - grid.c) / grid.a, (rows - grid.f) / grid.e
     # The centre of two merged pixels lies on an edge too.
     if len(across) > 1 and round(across[1] - across[0]) % 2 == 0:
-        return usually or bool(abs(across[0]) < 0.01)
+        return from_stackstac or bool(abs(across[0]) < 0.01)
     return all(abs(at[0] - round(at[0])) < 0.01 for at in (across, down))
 
 

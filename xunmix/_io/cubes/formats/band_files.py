@@ -177,7 +177,7 @@ def stack(
     resolution: float | None,
     encodings: Mapping[str, Encoding] | None = None,
 ) -> Image:
-    """On the finest band's grid, or at `resolution`. `codings` serve files with no scale."""
+    """On the finest band's grid, or at `resolution`. `encodings` serve files with no scale."""
     images = {name: _read_one(file) for name, file in {**bands, **layers}.items()}
     grids = {name: _Grid.of(image) for name, image in images.items()}
     finest = min(bands, key=lambda name: grids[name].step)

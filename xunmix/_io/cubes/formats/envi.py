@@ -120,11 +120,8 @@ def encodings(header: Header, count: int) -> list[Encoding]:
     # Gains of 0.0001 beside a factor of 10000 say the same thing twice.
     if np.allclose(gains, 1 / divisor, atol=0):
         divisor = 1.0
-    fill = (
-        None
-        if header.text("data ignore value").lower() == "none"
-        else header.number("data ignore value")
-    )
+    has_fill = header.text("data ignore value").lower() != "none"
+    fill = header.number("data ignore value") if has_fill else None
     return [
         Encoding(gain / divisor, offset / divisor, () if fill is None else (fill,))
         for gain, offset in zip(gains.tolist(), offsets.tolist(), strict=True)

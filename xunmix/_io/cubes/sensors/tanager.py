@@ -16,7 +16,7 @@ from xunmix._labelled.cubes.flags import Rule
 FORMAT = "Tanager"
 _CUBES = {"surface_reflectance": "1", "toa_radiance": RADIANCE}
 _MASKS = {"cloud": "beta_cloud_mask", "cirrus": "beta_cirrus_mask", "no_data": "nodata_pixels"}
-_ANY = tuple(range(7))
+_ANY_BIT = tuple(range(7))
 
 
 def read(file: File, *, variable: str | None = None, dims: Sequence[str] | None = None) -> Image:
@@ -39,7 +39,7 @@ def read(file: File, *, variable: str | None = None, dims: Sequence[str] | None 
         for mask, layer in _MASKS.items():
             if layer in fields:
                 image.layers[layer] = AuxiliaryLayer(hdf5.array(file, fields[layer]), hidden=True)
-                image.masks[mask] = Rule((layer,), _ANY)
+                image.masks[mask] = Rule((layer,), _ANY_BIT)
         if "Geolocation Fields/Latitude" in product:
             where = product["Geolocation Fields"]
             image.layers |= hdf5.navigation(file, where["Latitude"], where["Longitude"])
