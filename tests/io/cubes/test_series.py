@@ -206,3 +206,8 @@ def test_a_white_reference_from_spectral_python(tmp_path):
         spectral.envi.save_image(str(tmp_path / f"{name}.hdr"), values)
     scan, white = (spectral.open_image(str(tmp_path / f"{name}.hdr")).load() for name in images)
     np.testing.assert_allclose(xunmix.open_cube(scan, white=white), truth, atol=1e-6)
+
+
+def test_a_pattern_in_a_folder_with_brackets_in_its_name(tmp_path, monkeypatch):
+    monkeypatch.chdir(write_landsat(tmp_path / "site [a]", "LC08", "20200601"))
+    assert xunmix.open_cube("*_B[2-4].TIF").wavelength.values.tolist() == [482, 561, 655]

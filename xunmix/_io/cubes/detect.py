@@ -75,7 +75,9 @@ def detect(given: Any) -> tuple[str, Reader]:
 
 def matching(pattern: Path) -> list[Path]:
     """The paths that an absolute pattern stands for."""
-    return sorted(Path(pattern.anchor).glob(str(pattern.relative_to(pattern.anchor))))
+    # The name of a folder that exists is no pattern, even if it has brackets.
+    folder = next((each for each in pattern.parents if each.is_dir()), Path(pattern.anchor))
+    return sorted(folder.glob(str(pattern.relative_to(folder))))
 
 
 def _product_files(folders: list[Path], subfolders: list[Path]) -> list[File]:
