@@ -3,6 +3,7 @@
 import dask
 import numpy as np
 import pytest
+import rasterio
 import rioxarray  # noqa: F401
 import xarray as xr
 from affine import Affine
@@ -165,3 +166,48 @@ def test_white_and_dark_references(tmp_path, lines):
         xunmix.open_cube(scan, white=dark, dark=white)
     with pytest.raises(ValueError, match="same camera"):
         xunmix.open_cube(scan, white=np.ones(5))
+
+
+def test_a_quality_layer_among_the_bands_gives_each_date_its_masks(tmp_path):
+    for row, (day, bands) in enumerate((("20200601", ETM), ("20210609", OLI))):
+        flags = np.full((1, *ABUNDANCES.shape[1:]), CLEAR)
+        flags[0, row] = CLOUD
+        path = write_tif(tmp_path / f"{day}.tif", np.r_[cube(list(bands.values())).values, flags])
+        with rasterio.open(path, "r+") as file:
+            file.descriptions = [*(f"SR_B{number}" for number in bands), "QA_PIXEL"]
+    with pytest.warns(XunmixWarning, match="has them: 443 nm"):
+        series = xunmix.open_series(tmp_path)
+    assert np.argwhere(series.cloud.values.all(axis=-1)).tolist() == [[0, 0], [1, 1]]
+
+
+def test_sentinel_2_is_dated_by_its_own_folder_and_not_by_one_above(tmp_path):
+    folder = tmp_path / "survey_20240101_v2"
+    for day in ("20230601", "20230711"):
+        for band in ("B02", "B04", "B8A"):
+            path = folder / f"S2A_32TNS_{day}_0_L2A" / f"{band}.tif"
+            write_tif(path, np.full((12, 18), 300, "u2"))
+    assert xunmix.open_series(folder).time.dt.month.values.tolist() == [6, 7]
+
+
+def test_cropped_cubes_are_dated_by_their_files_and_windows_own_files_are_no_scenes(tmp_path):
+    for day in ("20240611", "20240503"):
+        write_tif(tmp_path / f"farm_{day}.tif", ABUNDANCES)
+    for name in ("desktop.ini", "Thumbs.db", "farm_20240611.qml"):
+        (tmp_path / name).write_bytes(b"not an image")
+    crops = [xunmix.open_cube(path)[:, :5] for path in split_scenes(tmp_path)]
+    assert xunmix.open_series(crops).time.dt.month.values.tolist() == [5, 6]
+
+
+def test_a_white_reference_from_spectral_python(tmp_path):
+    spectral = pytest.importorskip("spectral")
+    truth = cube(NARROW).values
+    images = {"scan": 3000 * truth.transpose(1, 2, 0), "white": np.full((3, 18, 48), 3000.0)}
+    for name, values in images.items():
+        spectral.envi.save_image(str(tmp_path / f"{name}.hdr"), values)
+    scan, white = (spectral.open_image(str(tmp_path / f"{name}.hdr")).load() for name in images)
+    np.testing.assert_allclose(xunmix.open_cube(scan, white=white), truth, atol=1e-6)
+
+
+def test_a_pattern_in_a_folder_with_brackets_in_its_name(tmp_path, monkeypatch):
+    monkeypatch.chdir(write_landsat(tmp_path / "site [a]", "LC08", "20200601"))
+    assert xunmix.open_cube("*_B[2-4].TIF").wavelength.values.tolist() == [482, 561, 655]

@@ -170,3 +170,50 @@ def test_a_selection_of_a_library_s_own_bands_is_copied():
     own = library(NARROW)
     own[:, 7] = np.nan
     np.testing.assert_array_equal(xunmix.resample(own, NARROW[::6]), own[:, ::6])
+
+
+@pytest.mark.parametrize("kept", [np.r_[320:425], np.r_[310:330, 340:400]])
+def test_the_numbers_of_a_spectrometer_s_last_bands_are_not_wavelengths(kept):
+    centres = np.linspace(380, 2500, 425)
+    scene = cube(centres, band=np.arange(1, 426))
+    assert scene[kept].unmix.describe().wavelengths is None
+    scene.attrs["long_name"] = [f"{nm:.3f} nm" for nm in centres]  # As rioxarray gives them.
+    np.testing.assert_allclose(scene[kept].unmix.describe().wavelengths, centres[kept], atol=1e-3)
+
+
+@pytest.mark.parametrize(
+    "labels",
+    [
+        ["Blue (450-520 nm)", "Green (520 - 600 nm)", "Red (0.63–0.69 um)"],
+        ["Band 1 - 485 nm", "B2-560nm", "Band 300 - 660 nm"],
+    ],
+)
+def test_a_range_in_a_label_stands_for_its_middle(labels):
+    found = cube(NARROW[:3], band=labels).unmix.describe().wavelengths
+    assert found.tolist() == [485, 560, 660]
+
+
+def test_b1_to_b7_beside_a_qa_pixel_may_be_landsat_5():
+    scene = named(dict(sorted((ETM | {"B6": 11_450}).items())))
+    scene.coords["QA_PIXEL"] = ("y", "x"), np.full(ABUNDANCES.shape[1:], 5440)
+    with pytest.raises(ValueError, match="platform"):
+        scene.unmix.abundances(DENSE)
+    with pytest.warns(XunmixWarning, match=r"\['B6'\] are not bands"):
+        landsat_5 = scene.assign_attrs(platform="Landsat 5").unmix.describe()
+    assert landsat_5.wavelengths[landsat_5.good_bands].tolist() == list(ETM.values())
+    landsat_8 = named(OLI)[1:].assign_coords(QA_PIXEL=scene["QA_PIXEL"])
+    assert landsat_8.unmix.describe().wavelengths.tolist() == list(OLI.values())[1:]
+
+
+@pytest.mark.parametrize("bands, layer", [(MSI, "TCI_R"), (spelt(ETM, "SR_B"), "SR_ATMOS_OPACITY")])
+def test_the_other_layers_of_an_earth_engine_export_are_left_out(bands, layer):
+    with pytest.warns(XunmixWarning, match=layer):
+        found = named(bands | {layer: 1000}).unmix.describe().good_bands
+    assert found.tolist() == [True] * len(bands) + [False]
+
+
+def test_a_quality_layer_that_was_scaled_with_the_bands():
+    counts = (1e4 * named(COMMON)).to_dataset("band")
+    counts["SCL"] = ("y", "x"), np.full(ABUNDANCES.shape[1:], 9)
+    with pytest.warns(XunmixWarning, match="holds fractions"):
+        (counts / 1e4).unmix.abundances(table(COMMON), mask="clear")

@@ -18,6 +18,7 @@ from xunmix._types import CubeSource, FilePath
 _RASTER = re.compile(r".*\.((geo)?tiff?|jp2|hdr|img|dat|bsq)", re.I)
 _SIDE_FILE = re.compile(
     r"\..*|.*\.(aux\.xml|ovr|msk|tfw|prj|json|xml|txt|md|csv|jpe?g|png|pdf|l(at|on)\.he5)"
+    r"|.*\.(qml|sta|enp)|desktop\.ini|thumbs\.db"
     r"|emit_.*_(mask|rfluncert|obs)_.*|.*_(data|quality)_mask\..*|.*-ql_.*|.*(tci|pvi|preview).*\.jp2",
     re.I,
 )
@@ -86,7 +87,7 @@ def split_scenes(paths: Any) -> list[Any]:
     entries = [entry for item in given for entry in _expanded(item)]
     scenes = _grouped(_without_side_files(entries))
     if len(scenes) == 1 and isinstance(scenes[0], list) and not isinstance(given[0], list):
-        return [given[0] if len(given) == 1 else given]  # One scene's files keep their meaning.
+        return [given[0] if len(given) == 1 else given]  # One scene: as it was given.
     return scenes
 
 

@@ -15,9 +15,10 @@ from xunmix._io.cubes.opening import open_cube
 from xunmix._io.cubes.scenes import date_in_name, split_scenes
 from xunmix._labelled.bands.joining import on_common_bands
 from xunmix._labelled.cubes.dims import band_dim, spatial_dims
+from xunmix._labelled.cubes.validation import with_metadata
 from xunmix._labelled.provenance import SOURCE, source_of
 from xunmix._labelled.regions.masks import named_masks
-from xunmix._types import CubeSource, FilePath, OpenOptions
+from xunmix._types import Cube, CubeSource, FilePath, OpenOptions
 
 ScenesByDate = (
     Mapping[str, CubeSource] | Mapping[date, CubeSource] | Mapping[np.datetime64, CubeSource]
@@ -85,10 +86,8 @@ def open_series(
         for source, time in zip(sources, stated, strict=True)
     ]
     order = np.argsort([cube["time"].values[0] for cube in cubes], kind="stable")
-    labels, cubes = (
-        [_label(sources[i]) or f"scene {i + 1}" for i in order],
-        [cubes[i] for i in order],
-    )
+    labels = [_label(sources[i]) or f"scene {i + 1}" for i in order]
+    cubes = [cubes[i] for i in order]
     _check_units(cubes, labels)
     series = _joined(_with_same_masks(on_common_grid(on_common_bands(cubes), labels), labels))
     if files := source_of(cubes):
@@ -100,7 +99,7 @@ def open_series(
 def _scene_time(cube: xr.DataArray, source: Any) -> np.datetime64 | None:
     if "time" in cube.coords and cube["time"].dtype.kind == "M":
         return cube["time"].values.flat[0]
-    return date_in_name(source)
+    return date_in_name(source_of(cube) if isinstance(source, Cube) else source)
 
 
 def _as_time(day: Any) -> np.datetime64:
@@ -118,6 +117,7 @@ def _label(source: Any) -> str:
 
 def _along_time(cube: xr.DataArray, source: Any, stated: np.datetime64 | None) -> xr.DataArray:
     """(time, band, y, x), lazy, and with its masks as coordinates."""
+    cube = with_metadata(cube)  # A quality layer among the bands is no band to join.
     band, space = band_dim(cube), spatial_dims(cube)
     cube = cube if cube.chunks else cube.chunk()
     masks = {name: m.variable for name, m in named_masks(cube).items() if name[:4] != "not_"}
@@ -166,7 +166,7 @@ def _with_same_masks(cubes: list[xr.DataArray], labels: list[str]) -> list[xr.Da
 
 
 def _joined(cubes: list[xr.DataArray]) -> xr.DataArray:
-    """Without reading a pixel, as comparing lazy coordinates would."""
+    """Concatenate along time. Lazy coordinates are not compared, since that would read them."""
     first, space = cubes[0], set(cubes[0].dims[-2:])
     shared = set(first.coords).intersection(*(cube.coords for cube in cubes))
     places = {"latitude", "longitude", "lat", "lon", "xc", "yc"}

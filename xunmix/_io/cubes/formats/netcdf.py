@@ -36,7 +36,7 @@ _PER_BAND = re.compile(r"(.*?)_?(\d+(?:\.\d+)?)(?:nm)?")
 
 
 _ONE_HANDLE = threading.RLock()
-"""The netCDF library can crash when it opens a file with text that it already has open."""
+"""Each read closes its file, which no other thread may then be using."""
 
 
 @dataclass(frozen=True)
@@ -48,7 +48,7 @@ class XarrayArray:
     shape: tuple[int, ...]
     dtype: np.dtype
     close: Callable[[], None] | None
-    """Gives up the netCDF library's handle, which xarray would keep."""
+    """Gives up the file's handle, which xarray would keep."""
 
     def read(self, box: Box) -> np.ndarray:
         with reading(self.file, foreign=True), ExitStack() as stack:
@@ -78,8 +78,10 @@ def read(file: File, *, variable: str | None = None, dims: Sequence[str] | None 
             return hdf5.array(file, dataset), hdf5.encoding(hdf5.attributes(dataset), dataset.dtype)
 
     if file.on_disk:
+        # The netCDF library crashes on a netCDF-4 file with text that the user also has open.
+        engine = "netcdf4" if classic else "h5netcdf"
         with _ONE_HANDLE:
-            return describe(file, file.path, "netcdf4", variable, dims, locate)
+            return describe(file, file.path, engine, variable, dims, locate)
     if classic:
         return describe(file, file.start(file.size), "scipy", variable, dims, locate)
     return describe(file, file.open(), "h5netcdf", variable, dims, locate)
@@ -125,10 +127,11 @@ def describe(
 ) -> Image:
     with reading(file, foreign=True), warnings.catch_warnings(action="ignore"):
         try:
-            groups = _open_groups(target, engine, decode_times=True)
+            opened = _open_groups(target, engine, decode_times=True)
         except ValueError:  # A time in months, say, must not keep the cube from being read.
-            groups = _open_groups(target, engine, decode_times=False)
-    close = groups["/"]._close if engine == "netcdf4" else None
+            opened = _open_groups(target, engine, decode_times=False)
+    groups = {path: _without_single_band(group) for path, group in opened.items()}
+    close = opened["/"]._close if file.on_disk and engine != "zarr" else None
 
     def decoded(item: xr.Variable, dtype: Any = None) -> Stored:
         return XarrayArray(file, item, item.shape, np.dtype(dtype or item.dtype), close)
@@ -151,21 +154,21 @@ def describe(
         shared = {k: v for k, v in notes.items() if k.lower() in (*PLACE_KEYS, *PLATFORMS)}
         image = Image(bands, attrs=netcdf_labels.portable(shared | arrays[0].attrs))
         image.attrs |= UNBOUNDED if declares_range(arrays[0].attrs) else {}
-        netcdf_labels.label(
-            image, decoded, groups, arrays[0], dict(zip(arrays[0].dims, axes, strict=True))
-        )
+        renamed = dict(zip(arrays[0].dims, axes, strict=True))
+        netcdf_labels.label(image, decoded, groups, arrays[0], renamed)
         if "band" not in axes:
             netcdf_labels.label_separate_bands(image, arrays)
-        netcdf_labels.add_quality_layers(
-            image,
-            decoded,
-            _group_of(groups, names[0]),
-            dict(zip(arrays[0].dims, axes, strict=True)),
-        )
+        netcdf_labels.add_quality_layers(image, decoded, _group_of(groups, names[0]), renamed)
         return image
     finally:
-        for group in groups.values():
+        for group in opened.values():
             group.close()
+
+
+def _without_single_band(group: xr.Dataset) -> xr.Dataset:
+    """rioxarray gives a band dimension to each band of a Dataset."""
+    layers = [array for array in group.data_vars.values() if array.sizes.get("band") == 1]
+    return group.isel(band=0, drop=True) if len(layers) > 1 else group
 
 
 def _check_chunks(file: File, array: xr.DataArray) -> None:
@@ -184,7 +187,7 @@ def _candidates(groups: Groups) -> tuple[dict[str, list[str]], list[str]]:
         for name, array in group.data_vars.items():
             if array.ndim < 2 or array.dtype.kind not in "iuf":
                 continue
-            if array.ndim >= 3 and _band_dim(array) is not None:
+            if array.ndim >= 3 and known.has_bands(array):
                 spectral.append(f"{start}{name}")
             else:
                 layers.append(str(name))
@@ -240,20 +243,14 @@ def _warn_of_left_out(file: File, group: xr.Dataset, chosen: list[str]) -> None:
         )
 
 
-def _band_dim(array: xr.DataArray) -> Hashable | None:
-    try:
-        return known.band_dim(array)
-    except ValueError:
-        return None
-
-
 def _axes(file: File, array: xr.DataArray, dims: Sequence[str] | None) -> tuple[str, ...]:
     if dims is not None:
         return named_axes(dims, array.ndim)
     names: dict[Hashable, str] = {}
     lacks_bands = False
-    if (band := _band_dim(array)) is not None:
-        names = {band: "band", **dict(zip(known.spatial_dims(array), "yx", strict=False))}
+    if known.has_bands(array):
+        names = dict(zip(known.spatial_dims(array), "yx", strict=False))
+        names[known.band_dim(array)] = "band"
     elif plane := _plane(array):
         names = dict(zip(plane, "yx", strict=True))
         if others := [dim for dim in array.dims if dim not in plane and str(dim).lower() != "time"]:
