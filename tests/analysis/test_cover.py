@@ -238,3 +238,10 @@ def test_real_clouds_are_flagged_and_their_shadows_are_not_water(data):
     assert result.badly_fitted.where(cube.cloud).mean() > 0.4
     assert result.badly_fitted.where(cube.clear).mean() < 0.01
     assert result.abundances.sel(endmember="water").where(cube.cloud_shadow).mean() < 0.03
+
+
+def test_the_order_of_the_bands_does_not_change_the_model(cube):
+    order = {"band": [3, 5, 0, 2, 1, 4]}
+    assert_same(cube.isel(order).unmix.cover().abundances, cube.unmix.cover().abundances)
+    result = as_result(list(SURFACES.values()))
+    assert_same(result.isel(order).unmix.identify().support, result.unmix.identify().support)

@@ -38,8 +38,8 @@ def cover(
         "char". By default, the first five are used. If you leave out the classes that the scene
         cannot hold, the others become more accurate.
     reflectance_scale : float, optional
-        The cube's value for a reflectance of 1. By default it is 1 or 10,000, as the values show.
-        Giving it also skips the check that the cube is reflectance.
+        The cube's value for a reflectance of 1. By default it is 1 or 10,000, as the values show,
+        or 100 if the units are percent. Giving it also skips the check that it is reflectance.
     mask_clouds : bool
         Leave out the pixels that the product's own mask does not call clear, if it has one.
     {mask}

@@ -1,5 +1,6 @@
 """The models for a set of bands. Each is trained once, however many scenes have those bands."""
 
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
@@ -14,16 +15,26 @@ _KEPT = 16
 
 
 def trained_cover(response: np.ndarray, classes: tuple[str, ...]) -> CoverModel:
-    return _cover(_as_key(response), classes)
+    key, positions = _as_key(response)
+    model = _cover(key, classes)
+    projection, means = (each.take(positions, axis=1) for each in (model.projection, model.means))
+    return replace(model, projection=projection, means=means)
 
 
 def trained_classifier(response: np.ndarray) -> Classifier:
-    return _classifier(_as_key(response))
+    key, positions = _as_key(response)
+    classifier = _classifier(key)
+    return replace(classifier, projection=classifier.projection.take(positions, axis=1))
 
 
-def _as_key(response: np.ndarray) -> bytes:
-    """Rounded, as training would magnify a difference in the last digits of a wavelength."""
-    return (response.round(4) + 0.0).astype(np.float32).tobytes()
+def _as_key(response: np.ndarray) -> tuple[bytes, np.ndarray]:
+    """The response, rounded and sorted by wavelength, and the position of each band in it.
+
+    Training would magnify any difference in the order, or in the last digits of a wavelength.
+    """
+    rounded = (response.round(4) + 0.0).astype(np.float32)
+    order = np.argsort(WAVELENGTHS @ rounded, kind="stable")
+    return rounded[:, order].tobytes(), np.argsort(order)
 
 
 def _from_key(key: bytes) -> np.ndarray:
