@@ -79,3 +79,14 @@ def test_without_a_library_the_names_are_broad_classes():
     np.testing.assert_allclose(merged, result.abundances[0] + result.abundances[2])
     with pytest.raises(ValueError, match="Pass a library"):
         result.unmix.identify(metric="features")
+
+
+@pytest.mark.parametrize("classes", [None, ["fine", "fine", "cold"]])
+def test_a_name_that_the_user_gave_outlasts_another_naming(classes):
+    known = library(clay=dip(2200), iron=dip(900), ice=dip(1500))
+    if classes:
+        known["material"] = ("endmember", classes)
+    named = result_of([dip(2200), dip(900), dip(1500)]).unmix.identify(known)
+    renamed = named.assign_coords(endmember=["my clay", *named.endmember.values[1:]])
+    again = renamed.unmix.identify(library(frost=dip(1500)), max_angle=0.01)
+    assert again.endmember.values.tolist() == ["my clay", "endmember 2", "frost"]

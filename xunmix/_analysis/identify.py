@@ -34,7 +34,7 @@ def identify(
 ) -> xr.Dataset:
     """The work of `xunmix.methods.identify`, which describes it."""
     _check_options(metric, max_angle, min_fit, runners_up)
-    original = np.ravel(result.get("original_label", result["endmember"]).values).astype(str)
+    original = _own_labels(result)
     if library is None:
         if metric != "sad" or continuum_removed or max_angle is not None:
             raise ValueError(
@@ -69,6 +69,19 @@ def _check_options(
         )
     if min_fit is not None and (metric != "features" or not 0 <= min_fit <= 1):
         raise ValueError("min_fit must be from 0 to 1, and applies only to metric='features'.")
+
+
+def _own_labels(result: xr.Dataset) -> np.ndarray:
+    """The labels from before any earlier naming, except those that the user has changed since."""
+    labels = result["endmember"].values.astype(str)
+    if "original_label" not in result or "match" not in result:
+        return labels
+    given = result.get("material", result["match"]).values
+    unchanged = [
+        name in (label, re.sub(r" \(\d+\)$", "", label))
+        for label, name in zip(labels, given, strict=True)
+    ]
+    return np.where(unchanged, result["original_label"].values, labels).astype(str)
 
 
 def _name_by_broad_class(result: xr.Dataset) -> Naming:

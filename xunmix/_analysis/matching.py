@@ -124,10 +124,11 @@ def _comparable(known: xr.DataArray, found: np.ndarray) -> xr.DataArray:
             "the scene's wavelengths."
         )
     if not covered.all():
-        dropped = f", and {np.sum(~enough)} that cover too few" if not enough.all() else ""
+        dropped = f" {np.sum(~enough)} of the spectra cover too few, and were left out."
         warn(
-            f"Spectra of the library do not cover up to {covered.shape[1] - counts[enough].min()} "
-            f"of the {covered.shape[1]} bands. Those are left out of the comparison{dropped}."
+            f"Spectra of the library do not cover up to {covered.shape[1] - counts.min()} of the "
+            f"{covered.shape[1]} bands, so each is compared on the bands that it covers."
+            + ("" if enough.all() else dropped)
         )
     return known[enough]
 
