@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 import scipy.linalg
+import xarray as xr
 from scipy.spatial import ConvexHull
 
 import xunmix
@@ -71,3 +72,11 @@ def test_fewer_pixels_than_bands_are_warned_of():
     for call in (cube.unmix.anomalies, lambda: cube.unmix.detect(cube[:, 0, 0])):
         with pytest.warns(xunmix.XunmixWarning, match="100 pixels are too few to estimate"):
             call()
+
+
+def test_targets_picked_from_the_cube_leave_its_grid_alone():
+    cube = CUBE.assign_coords(x=30.0 * np.arange(40), y=-30.0 * np.arange(30))
+    picked = cube[:, xr.Variable("endmember", [5, 20]), xr.Variable("endmember", [2, 30])]
+    scores = cube.unmix.detect(picked, "matched_filter")
+    np.testing.assert_array_equal(scores.x, cube.x)
+    assert scores[1].sel(x=900, y=-600).item() == pytest.approx(1, abs=1e-4)

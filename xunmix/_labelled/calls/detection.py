@@ -15,7 +15,6 @@ from xunmix._labelled.cubes.scene import Scene, as_scene
 from xunmix._labelled.libraries.absorptions import comparable_bands
 from xunmix._labelled.libraries.agreement import match_library, on_bands
 from xunmix._labelled.libraries.fitness import check_scale
-from xunmix._labelled.libraries.library import as_library
 from xunmix._methods.core.moments import Moments
 from xunmix._methods.detection import detectors, features
 from xunmix._types import Cube, Mask, Spectra
@@ -34,14 +33,16 @@ def detect(
             f"Unknown detector {method!r}. Choose one of: {', '.join(detectors.METHODS)}."
         )
     scene = as_scene(cube, mask)
-    library = (on_bands if method == "features" else match_library)(as_library(targets), scene.cube)
+    library = (on_bands if method == "features" else match_library)(targets, scene.cube)
     if method == "features":
         stack = _feature_fits(scene, library)
     elif method == "sam":
         stack = map_pixels(scene.raster, library.values, detectors.spectral_angle, len(library))
     else:
         stack = _against_the_scene(scene, library.values, method)
-    labels = {name: c for name, c in library.coords.items() if c.dims == ("endmember",)}
+    # Targets that were picked from a cube have their own x and y, which must not replace its grid.
+    grid = {*scene.pixel_dims, *(name for name, c in scene.cube.coords.items() if c.ndim)}
+    labels = library["endmember"].drop_vars(grid - {"material"}, errors="ignore").coords
     return scene.as_map(stack, method, "endmember").assign_coords(labels)
 
 

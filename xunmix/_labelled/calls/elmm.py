@@ -11,7 +11,7 @@ from xunmix._labelled.calls.probing import usable_bands
 from xunmix._labelled.cubes.scene import Scene, as_scene
 from xunmix._labelled.libraries.agreement import match_library
 from xunmix._labelled.libraries.fitness import check_fit
-from xunmix._labelled.libraries.library import as_library, class_means
+from xunmix._labelled.libraries.library import class_means
 from xunmix._labelled.models.resampled import stored_library
 from xunmix._labelled.models.stored import with_model
 from xunmix._labelled.result import build_result, solved_maps
@@ -44,7 +44,7 @@ def elmm(
     check_positive(iterations, "iterations")
     options |= {"abundance_smoothness": float(abundance_smoothness), "iterations": iterations}
     scene = as_scene(cube, mask)
-    library = match_library(as_library(library), scene.cube)
+    library = match_library(library, scene.cube)
     if "material" in library.coords:
         library = class_means(library)
     result = build_result(scene, library, _solve(scene, library.values, options), "elmm", options)
