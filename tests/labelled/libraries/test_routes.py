@@ -142,3 +142,41 @@ def test_a_spectrometer_s_bare_index_is_its_wavelengths():
     nm = np.arange(350, 1000)
     frame = pd.DataFrame({f"B{i}": np.sin(nm / (90 * i)) ** 2 for i in (1, 2, 3)}, nm)
     np.testing.assert_array_equal(as_library(frame).wavelength, nm)
+
+
+@pytest.mark.parametrize("names", [["clay 10 wt%", "clay 5 vol %"], ["wet (10 %)", "wet (20 %)"]])
+def test_a_percentage_in_a_name_is_no_unit(names):
+    frame = pd.DataFrame({"wavelength": NM, **dict(zip(names, VALUES, strict=False))})
+    found = xunmix.open_library(as_csv(frame))
+    assert found.endmember.values.tolist() == names
+    np.testing.assert_allclose(found, VALUES[:2])
+
+
+@pytest.mark.parametrize("frame", [ROWS, LONG], ids=["rows", "long"])
+@pytest.mark.parametrize("date", ["2024-05-03", "3-May-24", pd.Timestamp("2024-05-03 10:30")])
+def test_a_column_of_dates_does_not_name_the_spectra(frame, date):
+    frame = frame.rename(columns={"name": "species"})
+    frame.insert(0, "date", date)
+    for found in (as_library(frame), xunmix.open_library(as_csv(frame))):
+        assert found.endmember.values.tolist() == NAMES and "material" not in found.coords
+
+
+def test_dates_name_a_series_of_one_site():
+    dates = ["2024-05-03", "2024-06-03", "2024-07-03"]
+    frame = ROWS.rename(columns={"name": "site"}).assign(site="meadow")
+    frame.insert(0, "date", dates)
+    assert xunmix.open_library(as_csv(frame)).endmember.values.tolist() == dates
+
+
+@pytest.mark.parametrize("missing", [None, np.nan, ""])
+def test_spectra_without_a_class_are_not_one_class(missing):
+    classes = ("endmember", np.array(["bare", missing, missing], object))
+    cube = as_library(ROWS).rename(endmember="pixel")
+    result = cube.unmix.abundances(as_library(ROWS).assign_coords(material=classes))
+    assert result.endmember.values.tolist() == ["bare", "grass", "water"]
+    np.testing.assert_allclose(result.abundances, np.eye(3), atol=1e-5)
+
+
+def test_names_in_bytes_are_text():
+    stored = as_library(ROWS).assign_coords(endmember=np.char.encode(["půda", "a", "b"], "utf-8"))
+    assert as_library(stored).endmember.values.tolist() == ["půda", "a", "b"]

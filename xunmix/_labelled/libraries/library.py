@@ -33,10 +33,17 @@ def as_library(spectra: Any) -> xr.DataArray:
         for name, coordinate in array.coords.items()
         if coordinate.ndim == 1 and name != "endmember"
     }
+    labels = _labels(array)
+    if "material" in coords and coords["material"].dims == ("endmember",):
+        # A spectrum with no class is a class of its own, as it is in a table.
+        classes = coords["material"].values
+        if (missing := pd.isna(classes) | (classes.astype(object) == "")).any():
+            classes = np.where(missing, labels, classes.astype(str))
+            coords["material"] = xr.Variable("endmember", classes)
     return xr.DataArray(
         values,
         dims=("endmember", "band"),
-        coords={"endmember": _labels(array), **coords},
+        coords={"endmember": labels, **coords},
         attrs={
             key: value for key, value in array.attrs.items() if str(key).lower() not in DECLARATIONS
         },
@@ -64,7 +71,9 @@ def class_means(library: xr.DataArray) -> xr.DataArray:
 
 def unique_labels(names: Iterable[Any]) -> list[str]:
     """The names as text, with " (2)", " (3)", ... added to repeats."""
-    texts = [str(name) for name in names]
+    texts = [
+        name.decode(errors="replace") if isinstance(name, bytes) else str(name) for name in names
+    ]
     taken, repeats, labels = set(texts), Counter[str](), []
     for text in texts:
         repeats[text] += 1

@@ -16,7 +16,7 @@ from xunmix._labelled.libraries.tables.headings import (
     unit_in,
     without_percent,
 )
-from xunmix._labelled.libraries.tables.table import Table, as_number, is_garbled
+from xunmix._labelled.libraries.tables.table import Table, are_shared_dates, as_number, is_garbled
 
 _LEAST_NM = 150
 """Whole numbers below it, without a unit, number the bands."""
@@ -146,7 +146,7 @@ def _headed_as_names(table: Table, columns: list[int], class_column: int | None)
 def _text_columns(table: Table, columns: list[int], class_column: int | None) -> list[int]:
     textual = [j for j in columns if j in table.textual]
     if class_column is None:
-        return textual
+        return sorted(textual, key=lambda j: are_shared_dates(table.column(j)))
     # Notes and dates repeat, and name nothing.
     return [*(j for j in textual if _is_distinct(table, j)), class_column]
 

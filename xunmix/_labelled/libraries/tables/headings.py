@@ -41,8 +41,10 @@ SPREAD = _pattern(r"(?:(.+?)[ _.])?(std?(dev)?|sd|se|error|uncertainty|standard.
 """Of the spectrum in the first group, or of the only one."""
 PERCENT = _pattern(
     r"^% ?(?=r(efl\w*)?$)"
-    r"|([ _]*([(\[](?:\w+ )?(%|percent(age)?)[)\]]|(?<=[^\W\d])[ _]*%)|[ _](pct|percent))+$"
+    r"|([ _]*[(\[](?:[^\W\d]+ )?(%|percent(age)?)[)\]]"
+    r"|(?<=[^\W\d])(?<!wt)(?<!vol|mol)[ _]*%|[ _](pct|percent))+$"
 )
+"""The unit of the values. An amount, as in "clay 10 wt%" or "wet (20 %)", is part of a name."""
 
 
 def unit_in(heading: str) -> str | None:

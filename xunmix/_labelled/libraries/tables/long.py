@@ -22,7 +22,7 @@ from xunmix._labelled.libraries.tables.headings import (
     unit_in,
     without_percent,
 )
-from xunmix._labelled.libraries.tables.table import Table
+from xunmix._labelled.libraries.tables.table import Table, are_shared_dates
 
 _WEAK_HEADINGS = ("band", "x")
 """These head the bands only if nothing else does."""
@@ -136,7 +136,8 @@ def _labelled(table: Table, values: np.ndarray, labels: pd.DataFrame) -> Spectra
     titles, keys = table.headings, list(labels.columns)
 
     def unfitness(j: int) -> tuple[bool, ...]:
-        return j not in table.textual, not NAME.match(titles[j]), bool(CLASS.match(titles[j]))
+        named, is_class = NAME.match(titles[j]), bool(CLASS.match(titles[j]))
+        return j not in table.textual, not named, is_class, are_shared_dates(labels[j].tolist())
 
     spectra = Spectra(values, labels[(name := min(keys, key=unfitness))].tolist(), labelled=True)
     classes = [j for j in keys if CLASS.match(titles[j]) and j != name]

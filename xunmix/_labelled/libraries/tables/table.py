@@ -21,6 +21,7 @@ _MISSING = {"", "na", "n/a", "#n/a", "nan", "-nan", "null", "none", "inf", "-inf
 _MISSING |= {"#num!", "infinity", "-infinity", "∞", "-∞", *DASHES}
 _MISSING |= {"1.#inf", "-1.#inf", "-1.#ind", "1.#qnan", "-nan(ind)"}  # As Windows prints them.
 _GARBLED = re.compile(r"[+-]?[.,]?\d.*|[^\d]?[.,]\d+|[OlI]\d[\d.,]*", re.S)
+_DATE = re.compile(r"\d{1,4}([-/. ])(\d{1,2}|[A-Za-z]{3,9})\1\d{1,4}([ T]\d.*)?")
 _UNNAMED = re.compile(r"Unnamed: \d+(_level_\d+)?")
 _WORD = np.inf
 
@@ -136,6 +137,11 @@ def as_number(cell: str) -> float:
 
 def is_missing(cell: str) -> bool:
     return cell.lower() in _MISSING
+
+
+def are_shared_dates(cells: list[str]) -> bool:
+    """As names, they would make one class of all that was measured on a day."""
+    return len(set(cells)) < len(cells) and all(map(_DATE.fullmatch, filter(None, cells)))
 
 
 def is_garbled(word: str) -> bool:
