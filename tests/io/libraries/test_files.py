@@ -1,4 +1,6 @@
 import csv
+import io
+import shutil
 import warnings
 
 import numpy as np
@@ -240,3 +242,78 @@ def test_limits_and_truncation(tmp_path):
             open_library(tmp_path / "a.sli")
     with pytest.raises(ValueError, match="limit"):
         read(tmp_path, "1," * 50_000 + "1\n" * 1000)
+
+
+@pytest.mark.parametrize("heading", ["", "wavelength reflectance\n"])
+@pytest.mark.parametrize(
+    ("files", "names", "classes"),
+    [
+        (["clay_0.25", "clay_0.50"], ["clay_0.25", "clay_0.50"], None),
+        (["St. Peter sand", "soil.wet"], ["St. Peter sand", "soil.wet"], None),
+        (["grass/s", "soil/s"], ["grass", "soil"], None),
+        (["ash/1", "ash/2", "oak/1", "oak/2"], ["ash 1", "ash 2", "oak 1", "oak 2"], None),
+        (
+            ["a/ash", "a/oak", "b/ash", "c/oak"],
+            ["ash", "oak", "ash (2)", "oak (2)"],
+            ["ash", "oak", "ash", "oak"],
+        ),
+    ],
+)
+def test_files_name_their_spectra(tmp_path, heading, files, names, classes):
+    for file in files:
+        (tmp_path / file).parent.mkdir(exist_ok=True)
+        (tmp_path / f"{file}.txt").write_text(f"{heading}450 0.1\n550 0.3\n650 0.2\n")
+    found = open_library([tmp_path / f"{file}.txt" for file in files])
+    assert found.endmember.values.tolist() == names
+    assert (found.material.values.tolist() if "material" in found.coords else None) == classes
+
+
+def test_a_spectrometers_numbering_in_two_folders_makes_no_classes(data, tmp_path):
+    for folder in ("grass", "soil"):
+        (tmp_path / folder).mkdir()
+        for number in (1, 2):
+            shutil.copy(data / "native" / "ww00045.asd", tmp_path / folder / f"s{number}.asd")
+    found = open_library(tmp_path)
+    assert found.endmember.values.tolist() == ["grass s1", "grass s2", "soil s1", "soil s2"]
+    assert "material" not in found.coords
+
+
+def test_streams_are_not_named_after_temporary_folders():
+    streams = [io.StringIO("wavelength,reflectance\n450,0.1\n550,0.3\n") for _ in range(2)]
+    assert open_library(streams).endmember.values.tolist() == ["file 1", "file 2"]
+
+
+@pytest.mark.parametrize(("style", "factor"), [("0.0%", 1), ('0.0" %"', 100), ("General", 100)])
+def test_percentages_in_a_workbook_are_divided_once(tmp_path, style, factor):
+    book = openpyxl.Workbook()
+    book.active.append(["Wavelength", "soil (%)", "grass (%)"])
+    for centre, values in zip(CENTRES, factor * np.transpose(VALUES), strict=True):
+        book.active.append([centre, *values])
+        for cell in book.active[book.active.max_row][1:]:
+            cell.number_format = style
+    book.save(tmp_path / "book.xlsx")
+    check(open_library(tmp_path / "book.xlsx"))
+
+
+def test_a_number_sign_before_a_digit_is_a_comment_only_above_the_table():
+    headed = open_library(io.StringIO("#Field day\n#450,550,650\n0.1,0.3,0.2\n0.4,0.1,0.2\n"))
+    assert headed.wavelength.values.tolist() == [450, 550, 650]
+    text = ROWS.replace("soil", "#1").replace("grass", "#2")
+    assert open_library(io.StringIO(text)).endmember.values.tolist() == ["#1", "#2"]
+    with pytest.raises(ValueError, match="'#550' stands where a number belongs"):
+        open_library(io.StringIO(COLUMNS.replace("550", "#550")))
+
+
+def test_units_in_a_comment_under_the_headings():
+    found = open_library(io.StringIO("wl a b\n# nm % %\n450 10 20\n550 30 5\n"))
+    np.testing.assert_allclose(found, [[0.1, 0.3], [0.2, 0.05]])
+
+
+def test_material_applies_to_a_library_in_netcdf(tmp_path):
+    labels = {"material": ("endmember", ["land"] * 2), "kind": ("endmember", ["bare", "plant"])}
+    open_library(io.StringIO(ROWS)).assign_coords(labels).to_netcdf(path := tmp_path / "a.nc")
+    assert open_library(path).material.values.tolist() == ["land", "land"]
+    assert "material" not in open_library(path, material=False).coords
+    assert open_library(path, material="kind").material.values.tolist() == ["bare", "plant"]
+    with pytest.raises(ValueError, match="no coordinate 'colour'"):
+        open_library(path, material="colour")

@@ -1,6 +1,7 @@
 """From files and folders to a library."""
 
 import os
+from collections import Counter
 from collections.abc import Iterable
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -13,7 +14,7 @@ from xunmix._files.envi_pairs import find_header
 from xunmix._io import protection
 from xunmix._io.libraries import binary, plain_text, sources, spectrometers, tables
 from xunmix._io.libraries.joining import join
-from xunmix._io.libraries.options import Options, check_size
+from xunmix._io.libraries.options import Options, check_size, numbered
 from xunmix._io.tables import workbooks
 from xunmix._labelled.libraries.library import as_library, spectral_dim
 from xunmix._labelled.libraries.spectra import Spectra
@@ -93,7 +94,7 @@ def open_library(
     with TemporaryDirectory() as scratch:
         paths = sources.local_paths(path, Path(scratch))
         if len(paths) == 1 and paths[0].suffix.lower() in _RESULTS:
-            return _from_dataset(paths[0])
+            return _with_material(_from_dataset(paths[0]), material)
         return _from_files(paths, options, material)
 
 
@@ -110,6 +111,14 @@ def _from_dataset(path: Path) -> xr.DataArray:
     with dataset:
         _check_dataset_size(dataset, path)
         return as_library(dataset)
+
+
+def _with_material(library: xr.DataArray, material: str | bool) -> xr.DataArray:
+    if not isinstance(material, str):
+        return library if material else library.drop_vars("material", errors="ignore")
+    if material not in (choices := list(library["endmember"].coords)):
+        raise ValueError(f"The library has no coordinate {material!r}. Choose one of {choices}.")
+    return as_library(library.assign_coords(material=library[material].variable))
 
 
 def _check_dataset_size(dataset: xr.Dataset, path: Path) -> None:
@@ -148,10 +157,17 @@ def _from_files(paths: list[Path], options: Options, material: str | bool) -> xr
 
 
 def _name_after_folders(parts: list[Spectra], origins: list[Path]) -> None:
-    """Where each material has a folder, and the files in them have the same names."""
-    if len({file.name for file in origins}) < len({file.parent for file in origins}):
-        for part, file in zip(parts, origins, strict=True):
-            part.source = part.source and file.parent.name
+    """Repeated names make a class, but "scan1" in one folder is not "scan1" in the next."""
+    counts = Counter(file.name for file in set(origins))
+    repeated = "".join(name for name, count in counts.items() if count > 1)
+    if not repeated or not (len(counts) == 1 or any(map(str.isdigit, repeated))):
+        return
+    for part, file in zip(parts, origins, strict=True):
+        folder = file.absolute().parent.name
+        renamed = Path(folder + file.suffix if len(counts) == 1 else f"{folder} {file.name}")
+        if part.names == numbered(file, len(part.names)):
+            part.names = numbered(renamed, len(part.names))
+        part.source = part.source and renamed.stem
 
 
 def _read(path: Path, options: Options) -> list[Spectra]:

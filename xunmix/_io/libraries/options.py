@@ -1,5 +1,6 @@
 """What all the readers of libraries share: their options, limits and default names."""
 
+import re
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -23,6 +24,6 @@ def check_size(source: object, n_spectra: int, n_bands: int) -> None:
 
 
 def numbered(path: Path, count: int) -> list[str]:
-    """Names for spectra that have none."""
-    stem = path.name.partition(".")[0] or "spectrum"
+    """Names for spectra that have none. Only suffixes go, so "clay_0.25" stays whole."""
+    stem = re.sub(r"(?i)\.(asd|sig|sed)\..*|\.[a-z]\w*$", "", path.name) or "spectrum"
     return [stem] if count == 1 else [f"{stem} {i + 1}" for i in range(count)]

@@ -3,12 +3,12 @@
 import glob
 import gzip
 import io
+import itertools
 import os
 import re
 import zlib
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
-from tempfile import mkdtemp
 from typing import Any
 
 from xunmix._io import limits
@@ -35,23 +35,31 @@ def local_paths(given: Any, scratch: Path) -> list[Path]:
             "open_library takes paths, URLs or open files. Spectra that are in memory can be "
             "passed to any method as they are."
         )
-    return [path for each in listed for path in _paths(each, scratch)]
+    folders = _new_folders(scratch)
+    return [_unzipped(path, folders) for each in listed for path in _paths(each, folders)]
 
 
 def _is_file(given: Any) -> bool:
     return hasattr(given, "read") or hasattr(given, "fs")
 
 
-def _paths(given: Any, scratch: Path) -> list[Path]:
+def _paths(given: Any, folders: Iterator[Path]) -> list[Path]:
     if isinstance(given, io.StringIO):
         given = io.BytesIO(given.getvalue().encode())
     origin = origin_of(getattr(given, "buffer", given))
     if not isinstance(origin, Path):
-        return [_unzipped(_copy(origin, Path(mkdtemp(dir=scratch))), scratch)]
+        return [_copy(origin, next(folders))]
     if isinstance(given, str | os.PathLike) and "://" not in str(given):
         origin = Path(given).expanduser()  # The working folder's name is no pattern.
     matches = [] if origin.exists() else sorted(glob.glob(str(origin), recursive=True))  # noqa: PTH207
-    return [_unzipped(Path(path), scratch) for path in matches or [str(origin)]]
+    return list(map(Path, matches)) or [origin]
+
+
+def _new_folders(scratch: Path) -> Iterator[Path]:
+    """Their names are not random, as files of one name are told apart by their folders."""
+    for number in itertools.count(1):
+        (folder := scratch / f"file {number}").mkdir()
+        yield folder
 
 
 def _copy(origin: Remote | Stream, folder: Path) -> Path:
@@ -72,7 +80,7 @@ def _copy(origin: Remote | Stream, folder: Path) -> Path:
     return path
 
 
-def _unzipped(path: Path, scratch: Path) -> Path:
+def _unzipped(path: Path, folders: Iterator[Path]) -> Path:
     if path.suffix.lower() != ".gz":
         return path
     try:
@@ -81,7 +89,7 @@ def _unzipped(path: Path, scratch: Path) -> Path:
     except (EOFError, gzip.BadGzipFile, zlib.error) as error:
         raise OSError(f"{path} is truncated or damaged ({error}). Copy it again.") from error
     limits.check(path, "bytes once unpacked", len(content), cells.MAX_TABLE_BYTES)
-    (copy := Path(mkdtemp(dir=scratch), path.stem)).write_bytes(content)
+    (copy := next(folders) / path.stem).write_bytes(content)
     return copy
 
 

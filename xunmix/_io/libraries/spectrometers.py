@@ -8,7 +8,7 @@ import numpy as np
 
 from xunmix._errors import warn
 from xunmix._io import text
-from xunmix._io.libraries.options import Options, check_size
+from xunmix._io.libraries.options import Options, check_size, numbered
 from xunmix._io.tables import cells
 from xunmix._io.tables.reading import as_numbers
 from xunmix._labelled.libraries.spectra import Spectra
@@ -51,8 +51,7 @@ def read_asd(path: Path) -> Spectra:
             f"{path} holds no white reference, so it has no reflectance. Export it as text to use "
             "its counts or radiance."
         )
-    name = path.name if path.suffix[1:].isdigit() else path.stem
-    return Spectra(values[None], [name], first + step * np.arange(count))
+    return Spectra(values[None], numbered(path, 1), first + step * np.arange(count))
 
 
 def _asd_spectra(
@@ -134,4 +133,4 @@ def _spectrum(path: Path, centres: np.ndarray, values: np.ndarray) -> Spectra:
         middle = (centres[join - 1] + centres[join]) / 2
         kept[:join] &= centres[:join] <= middle
         kept[join:] &= centres[join:] > middle
-    return Spectra(values[None, kept], [path.stem], centres[kept])
+    return Spectra(values[None, kept], numbered(path, 1), centres[kept])

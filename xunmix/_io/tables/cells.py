@@ -19,6 +19,8 @@ MAX_TABLE_CELLS = 20_000_000
 _PLAIN_SPACES = str.maketrans("\u00a0\u202f", "  ", "\u200b\ufeff")
 _PAIR = re.compile(r"(?<![^\t\n])([\d.]+), +(?=[+-]?\d*\.\d)")
 """A wavelength and its value with a comma between them, in a cell between tabs."""
+_COMMENT = re.compile(r"^(?:(#(?=\d))|[#%]+ *(?=[^\s,;|]))", re.M)
+"""The mark that starts a comment. It is in the first group if a digit follows at once."""
 _SAMPLE_CHARACTERS = 100_000
 
 
@@ -42,8 +44,9 @@ def split_words(text: str, source: object) -> Rows:
 
 
 def _split(text: str, mark: str) -> Iterator[list[str]]:
-    # NumPy, R and gnuplot write the headings as a comment.
-    text = re.sub(r"(?m)^[#%]+ *(?=[^\s,;|])", "", text)
+    # NumPy, R and gnuplot write the headings as a comment. Further down, "#1" may be a name.
+    below = found.end() if (found := re.match(r"(?:\s*+[#%].*+)++", text)) else 0
+    text = _COMMENT.sub(lambda mark: mark[0] if mark[1] and mark.start() >= below else "", text)
     if mark == "\t" and re.search(r"\t[\d.]+, ", text[:_SAMPLE_CHARACTERS]):
         text = _PAIR.sub(r"\1\t", text)
     if mark != " ":

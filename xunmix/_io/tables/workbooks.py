@@ -1,15 +1,20 @@
 """Excel workbooks as rows of cells."""
 
+import re
 import warnings
 import zipfile
 import zlib
+from decimal import Decimal
 from pathlib import Path
+from typing import Any
 
 from xunmix._io import limits
 from xunmix._io.tables.cells import MAX_TABLE_BYTES, Rows, collect
 
 _ZIP = b"PK\3\4"
 _OLD_OFFICE = b"\xd0\xcf\x11\xe0"
+_LITERALS = re.compile(r'".*?"|\\.')
+"""The text in a number format that is only printed."""
 
 
 def is_workbook(path: Path) -> bool:
@@ -29,8 +34,7 @@ def read_sheets(path: Path) -> dict[str, Rows]:
             warnings.simplefilter("ignore")  # Of styles and extensions, which hold no values.
             for sheet in openpyxl.load_workbook(file, read_only=True, data_only=True).worksheets:
                 sheet.reset_dimensions()
-                rows = sheet.iter_rows(values_only=True)
-                texts = (["" if cell is None else str(cell) for cell in row] for row in rows)
+                texts = (list(map(_as_text, row)) for row in sheet.iter_rows())
                 sheets[sheet.title] = collect(texts, path)
     except (zipfile.BadZipFile, zlib.error, EOFError) as error:
         raise OSError(f"{path} is truncated or damaged ({error}). Copy it again.") from error
@@ -39,6 +43,15 @@ def read_sheets(path: Path) -> dict[str, Rows]:
             raise
         raise ValueError(f"{path} cannot be read ({error}). Save it again, or as CSV.") from error
     return {title: rows for title, rows in sheets.items() if rows}
+
+
+def _as_text(cell: Any) -> str:
+    """A cell that shows 20% holds 0.2. With its sign, a heading's % does not divide it again."""
+    if cell.value is None:
+        return ""
+    if cell.data_type == "n" and "%" in _LITERALS.sub("", cell.number_format):
+        return f"{Decimal(str(cell.value)).scaleb(2):f}%"
+    return str(cell.value)
 
 
 def _check_archive(path: Path) -> None:
