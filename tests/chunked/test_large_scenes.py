@@ -88,7 +88,7 @@ def test_superpixels_are_connected_and_unique_across_tiles(scene):
 
 
 @pytest.mark.parametrize("shape", [(40, 40), (260, 200)])
-def test_a_time_series_fractions_its_endmembers(shape):
+def test_a_time_series_shares_its_endmembers(shape):
     """Each time holds only three of the four materials, under its own cloud."""
     days = [
         xunmix.simulate.fields(LIBRARY[list(kept)], shape=shape, rng=i)

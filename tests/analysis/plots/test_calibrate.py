@@ -175,7 +175,7 @@ def test_plots_far_away_do_not_crowd_out_the_scene_s_own():
 
 @pytest.mark.filterwarnings("ignore:.*a value missing")
 def test_polygons_are_held_out_though_other_plots_lack_values():
-    circles = shapely.buffer(shapely.points(PLOTS[["x", "y"]]), 35)
+    circles = shapely.buffer(shapely.points(PLOTS[["x", "y"]].values), 35)
     plots = geopandas.GeoDataFrame(PLOTS[NAMES].copy(), geometry=circles, crs=32633)
     plots.loc[:2, NAMES] = np.where(np.eye(3), np.nan, 0.2)
     scores = CUBE.unmix.calibrate(plots).unmix.validate(plots)

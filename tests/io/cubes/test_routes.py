@@ -168,7 +168,7 @@ def test_limits_hold_for_numpy_and_for_chunks_that_are_asked_for(tmp_path):
 
 def test_control_points_by_every_route(tmp_path):
     corners = [(row, column) for row in (0, 12) for column in (0, 18)]
-    points = [GroundControlPoint(row, column, *(GRID @ (column, row))) for row, column in corners]
+    points = [GroundControlPoint(row, column, *(GRID * (column, row))) for row, column in corners]
     values = cube(NARROW[::12]).values
     whole = write_tif(tmp_path / "a.tif", values, None, gcps=points)
     bands = [write_tif(tmp_path / f"B{i}.tif", v, None, gcps=points) for i, v in enumerate(values)]

@@ -61,10 +61,10 @@ def test_landsat_7_8_and_9_see_the_same_ground(tmp_path, form):
 
 def test_grids_that_differ_in_extent_are_joined(tmp_path):
     write_landsat(tmp_path, "LC08", "20200601")
-    write_landsat(tmp_path, "LC08", "20200617", GRID @ Affine.translation(-3, 2))
+    write_landsat(tmp_path, "LC08", "20200617", GRID * Affine.translation(-3, 2))
     series = xunmix.open_series(tmp_path)
     assert series.shape == (2, 7, 14, 21)
-    assert series.rio.transform() == GRID @ Affine.translation(-3, 0)
+    assert series.rio.transform() == GRID * Affine.translation(-3, 0)
     for step, scene in enumerate(map(xunmix.open_cube, split_scenes(tmp_path))):
         part = series[step].sel(x=scene.x, y=scene.y)
         np.testing.assert_array_equal(part, scene)
@@ -78,7 +78,7 @@ def test_grids_that_differ_in_extent_are_joined(tmp_path):
 )
 def test_other_grids_are_refused_and_the_remedy_works(tmp_path, change, words):
     first = write_landsat(tmp_path / "a", "LC08", "20200601")
-    second = write_landsat(tmp_path / "b", "LC08", "20200617", GRID @ change)
+    second = write_landsat(tmp_path / "b", "LC08", "20200617", GRID * change)
     with pytest.raises(ValueError, match=f"{words}.*reproject_match"):
         xunmix.open_series([first, second])
     moved = xunmix.open_cube(second).rio.reproject_match(xunmix.open_cube(first))

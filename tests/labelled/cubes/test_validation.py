@@ -156,7 +156,7 @@ def test_kilometres():
 def test_a_thinned_rotated_scene_keeps_its_place_and_area(tmp_path):
     from broad_bands import write_tif
 
-    path = write_tif(tmp_path / "a.tif", cube(NARROW), GRID @ Affine.rotation(25))
+    path = write_tif(tmp_path / "a.tif", cube(NARROW), GRID * Affine.rotation(25))
     result = xunmix.open_cube(path)[:, 3::2, 5::3].unmix.abundances(spectra(NARROW))
     result.unmix.save(tmp_path / "b.tif")
     with rasterio.open(path) as whole, rasterio.open(tmp_path / "b.tif") as part:

@@ -184,7 +184,7 @@ def test_joined_features_count_their_overlap_once():
 @pytest.mark.parametrize("form", ["frame", "degrees", "other crs", "crs column", "wkt", "csv"])
 def test_points_from_a_table(form, tmp_path):
     table = pd.DataFrame({"name": ["p", "q"], "x": RESULT.x[[3, 9]], "y": RESULT.y[[5, 2]]})
-    points = frame(shapely.points(table[["x", "y"]])).geometry
+    points = frame(shapely.points(table[["x", "y"]].values)).geometry
     degrees, mercator = points.to_crs(4326), points.to_crs(3857)
     table.to_csv(tmp_path / "points.csv", sep=";", decimal=",", index=False)
     given = {

@@ -62,7 +62,9 @@ def swss(
     if extractor == "vca":
         kept = sample.pixels[keep]
         runs = [vertices(kept, sample.moments, n_endmembers, rng) for _ in range(_VCA_RUNS)]
-        sources, endmembers = max(runs, key=lambda run: _volume(run[1]))
+        volumes = np.array([_volume(endmembers) for _, endmembers in runs])
+        # Runs that find the same pixels in another order tie, and rounding must not decide.
+        sources, endmembers = runs[np.argmax(volumes >= volumes.max() - 1e-6)]
         fit = Fit(endmembers, sources)
     else:
         fit = extract(extractor, sample.subset(keep), n_endmembers, rng)

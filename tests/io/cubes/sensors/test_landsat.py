@@ -36,7 +36,7 @@ def write_product(folder, satellite, level, form):
         names[6] = f"{stem}_ST_B6.TIF" if level == "L2SP" else names[6]
     for number, name in names.items():
         write_tif(folder / name, np.array([[0, 1, 1, 1]] * 2, "u2") * (100 + number))
-    write_tif(folder / f"{stem}_B8.TIF", np.ones((3, 7), "u2"), GRID @ Affine.scale(0.5))
+    write_tif(folder / f"{stem}_B8.TIF", np.ones((3, 7), "u2"), GRID * Affine.scale(0.5))
     write_tif(
         folder / f"{stem}_QA_PIXEL.TIF", np.array([[1, 21952, 22280, 23888], [21824] * 4], "u2")
     )

@@ -156,7 +156,7 @@ def test_sentinel_2_on_aws(tmp_path, baseline, offset):
     for name, values in stored.items():
         write_tif(tmp_path / f"R20m/{name}.jp2", values, **JPEG_2000)
         write_tif(
-            tmp_path / f"R60m/{name}.jp2", values[::3, ::3], GRID @ Affine.scale(3), **JPEG_2000
+            tmp_path / f"R60m/{name}.jp2", values[::3, ::3], GRID * Affine.scale(3), **JPEG_2000
         )
     write_tif(tmp_path / "R20m/SCL.jp2", flags_in_first_row([9], "u1", 4), **JPEG_2000)
     product = f"S2A_MSIL2A_20230601T101601_N{baseline}_R065_T32TNS_20230601T180000"

@@ -20,7 +20,7 @@ TILE = "T32TNS_20230601T101601"
 
 def write(path, values, size):
     lossless = {"driver": "JP2OpenJPEG", "quality": 100, "reversible": True}
-    grid = GRID @ Affine.scale(size / 20)
+    grid = GRID * Affine.scale(size / 20)
     return write_tif(path, values, grid, **(lossless if path.suffix == ".jp2" else {}))
 
 
