@@ -10,6 +10,7 @@ import xarray as xr
 from xunmix._chunked.raster import Array
 from xunmix._labelled.cubes.dims import band_dim
 from xunmix._labelled.cubes.scene import Scene
+from xunmix._labelled.models.stored import model_of
 from xunmix._version import __version__
 
 FORMAT = 1
@@ -95,7 +96,7 @@ def check_result(result: xr.Dataset) -> None:
 
 
 def as_result(result: xr.Dataset) -> xr.Dataset:
-    """Check a result that the user may have selected from, masked or joined with others."""
+    """Check a result that the user may have selected from, renamed or joined with others."""
     check_result(result)
     if "endmember" not in result.dims:
         result = _with_endmember_dim(result)
@@ -106,7 +107,20 @@ def as_result(result: xr.Dataset) -> xr.Dataset:
             "The result has no pixels or no endmembers left. Check the selection; a slice along "
             "a descending coordinate must descend too."
         )
-    return result
+    return _with_current_names(result) if "spectrum_material" in result.data_vars else result
+
+
+def _with_current_names(result: xr.Dataset) -> xr.Dataset:
+    """Renaming the endmembers leaves their old names in `spectrum_material`."""
+    model, owners = model_of(result), result["spectrum_material"]
+    components = model and (model.merged_from or model.arrays.get("spectrum_class"))
+    if model is None or components is None or len(components) != owners.size:
+        return result
+    labels, names = result["endmember"].values.astype(str), owners.values.astype(object)
+    names[np.isin(names, labels)] = ""  # An endmember may have taken the name of one left out.
+    for label, members in zip(labels, model.members, strict=True):
+        names[np.isin(components, members)] = label
+    return result.assign(spectrum_material=(owners.dims, names.tolist(), owners.attrs))
 
 
 def _with_endmember_dim(result: xr.Dataset) -> xr.Dataset:
@@ -166,7 +180,7 @@ def reconstruct(result: xr.Dataset) -> xr.DataArray:
     """The work of `xunmix.methods.reconstruct`, which describes it."""
     by_class = {"spectra", "spectrum_material", "spectrum_abundances"} <= set(result.variables)
     if by_class:
-        selected = np.isin(result["spectrum_material"].values, result["endmember"].values)
+        selected = np.isin(result["spectrum_material"], result["endmember"].astype(str))
         result = result if selected.all() or not selected.any() else result.isel(spectrum=selected)
     spectra = (
         result["spectra"] if by_class else result.get("endmembers_in_scene", result["endmembers"])
