@@ -99,3 +99,47 @@ def test_an_interval_is_the_same_before_and_after_choosing_a_material():
     for result in (scene.cube.unmix.abundances(scene.endmembers), scene.cube.unmix()):
         before, after = result.isel(endmember=2).unmix.area(1), result.unmix.area(1)[2]
         np.testing.assert_allclose([before.low[0], before.high[0]], [after.low, after.high])
+
+
+SCENE = simulate.fields(4, shape=(20, 20), snr=25)
+CLASSES = xr.concat([SCENE.endmembers, 1.1 * SCENE.endmembers + 0.01], "endmember").assign_coords(
+    endmember=list("stuvwxyz"), material=("endmember", list("abcdabcd"))
+)
+
+
+def interval(result):
+    area = result.unmix.area(1)
+    return np.array([area.low, area.high])
+
+
+@pytest.mark.parametrize(
+    "unmix",
+    [
+        lambda cube: cube.unmix.abundances(SCENE.endmembers),
+        lambda cube: cube.unmix.regression(CLASSES, n_mixtures=200),
+        lambda cube: cube.unmix.cover(),
+    ],
+    ids=["abundances", "regression", "cover"],
+)
+@pytest.mark.filterwarnings("ignore::xunmix.XunmixWarning")
+def test_a_selection_may_come_before_or_after_a_merge(unmix):
+    result = unmix(SCENE.cube)
+    groups = {"both": result.endmember.values[:2]}
+    before = result.isel(endmember=[0, 1]).unmix.merge(groups)
+    np.testing.assert_allclose(interval(before), interval(result.unmix.merge(groups))[:, :1])
+    np.testing.assert_allclose(interval(result.isel(endmember=1)), interval(result)[:, 1:2])
+
+
+def test_a_model_on_fewer_bands_has_the_interval_of_those_bands():
+    few = SCENE.cube[::25]
+    applied = SCENE.cube.unmix.abundances(SCENE.endmembers).unmix.apply(few)
+    direct = few.unmix.abundances(SCENE.endmembers)
+    np.testing.assert_allclose(interval(applied), interval(direct), rtol=1e-4)
+
+
+@pytest.mark.filterwarnings("ignore::xunmix.XunmixWarning")
+def test_a_hazy_date_does_not_change_the_interval_of_a_clear_one():
+    days = [SCENE.cube, SCENE.cube + 0.05]
+    series = xr.concat(days, "time").unmix.abundances(SCENE.endmembers)
+    alone = [interval(day.unmix.abundances(SCENE.endmembers)) for day in days]
+    np.testing.assert_allclose(interval(series), np.stack(alone, axis=-1), rtol=1e-4)

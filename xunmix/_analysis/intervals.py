@@ -8,7 +8,9 @@ from scipy.optimize import nnls
 
 from xunmix._errors import warn
 from xunmix._kernels import tally
-from xunmix._labelled.cubes.dims import band_dim
+from xunmix._labelled.libraries.agreement import on_bands
+from xunmix._labelled.models.released import own_spectra
+from xunmix._labelled.models.resampled import as_spectra
 from xunmix._labelled.models.stored import model_of
 from xunmix._methods.core.cloud import FAR
 from xunmix._methods.default import constants
@@ -63,25 +65,25 @@ class Errors:
         )
 
     def from_residuals(self, sums: np.ndarray) -> tuple[tuple[np.ndarray, ...], np.ndarray]:
-        """Estimates of `OWN_ERRORS` and of the systematic error, from the RMSE of all the pixels.
+        """Estimates of `OWN_ERRORS` and of the systematic error, from the RMSE in each frame.
 
         White noise gives every pixel nearly the same RMSE. The more it varies, the fewer are the
         directions that it lies in, and the more of it can pass for a material.
         """
         wanted = [tally.PIXELS, tally.RESIDUAL, tally.RESIDUAL_SQUARED]
-        pixels, first, second = sums[..., 0, wanted].reshape(-1, 3).sum(axis=0)
-        mean, square = first / (pixels or 1), second / (pixels or 1)
-        freedom = np.clip(mean**2 / max(2 * (square - mean**2), 1e-300), 1, self.freedom)
+        pixels, first, second = (sums[..., :1, k].sum(axis=1, keepdims=True) for k in wanted)
+        mean, square = (total / np.where(pixels > 0, pixels, 1) for total in (first, second))
+        freedom = np.clip(mean**2 / np.maximum(2 * (square - mean**2), 1e-300), 1, self.freedom)
         noise = np.sqrt(square / freedom) / self.separations
-        structured, each = 1 - freedom / self.freedom, np.ones(len(noise))
+        structured = 1 - freedom / self.freedom
         # With few bands to spare, the residual cannot show whether it is noise.
-        real = max(np.interp(structured, (0.5, 0.9), (0, 1)), 4 / (self.freedom + 3))
+        real = np.maximum(np.interp(structured, (0.5, 0.9), (0, 1)), 4 / (self.freedom + 3))
         misfits = np.sqrt(real**2 * square + self.spreads**2) / self.separations
         systematic = _MOST_SYSTEMATIC * np.tanh(_FOR_A_MISFIT / _MOST_SYSTEMATIC * misfits)
         if self.blind:
-            systematic = _MOST_SYSTEMATIC * real * each
-        own = each < 0, noise.clip(max=1), structured**2 / 2 * each, constants.CALIBRATED * each
-        return own, systematic
+            systematic = _MOST_SYSTEMATIC * real
+        rare, scale = np.array(False), np.array(constants.CALIBRATED)
+        return (rare, noise.clip(max=1), structured**2 / 2, scale), systematic
 
 
 def _spectra(result: xr.Dataset) -> tuple[np.ndarray, np.ndarray]:
@@ -89,17 +91,18 @@ def _spectra(result: xr.Dataset) -> tuple[np.ndarray, np.ndarray]:
 
     They include those of endmembers that were left out since, so a selection changes nothing.
     """
-    labels, model = result["endmember"].values.astype(str), model_of(result)
-    owners = result.get("spectrum_material")
-    if "spectra" in result and owners is not None and np.isin(labels, owners.values).all():
-        spectra = result["spectra"].transpose(..., band_dim(result["spectra"])).values
-        membership = labels[:, None] == owners.values.astype(str)
-    elif model and "spectra" in model.arrays and "component" in model.arrays["spectra"].dims:
-        spectra, membership = model.arrays["spectra"].values, model.membership
+    model = model_of(result)
+    if model and "spectrum_class" in model.arrays:
+        library = model.arrays["spectra"]
+        membership = model.membership[:, model.arrays["spectrum_class"].values]
+    elif model and model.component_spectra is not None:
+        library, membership = model.component_spectra, model.membership
     else:
-        spectra = result["endmembers"].transpose("endmember", ...).values
-        membership = np.eye(len(labels), dtype=bool)
-    return spectra[:, np.isfinite(spectra).all(axis=0)].astype(np.float64), membership
+        library, membership = own_spectra(result)
+    if model and "applied" in result.attrs:  # Fewer bands tell the materials apart less well.
+        library = on_bands(as_spectra(library, library.dims[-1]), result["endmembers"])
+    spectra = library.values.astype(np.float64)
+    return spectra[:, np.isfinite(spectra).all(axis=0)], membership
 
 
 def _separation(spectra: np.ndarray, members: np.ndarray, sums_to_one: bool) -> float:
@@ -111,7 +114,7 @@ def _separation(spectra: np.ndarray, members: np.ndarray, sums_to_one: bool) -> 
 
 
 def bounds(sums: np.ndarray, errors: Errors) -> np.ndarray:
-    """From (..., endmember, sum) to (..., endmember, 3): the area, its low end and its high end."""
+    """From (frame, zone, endmember, sum) to the area, its low end and its high end, last."""
     own, systematic = errors.from_residuals(sums)
     rare, noise, correlation, scale = errors.own or own
     systematic = systematic * ~rare if errors.systematic is None else errors.systematic
@@ -119,11 +122,12 @@ def bounds(sums: np.ndarray, errors: Errors) -> np.ndarray:
         sums[..., k] for k in (tally.AREA, tally.POSITIVE, tally.PIXELS, tally.GROUND)
     )
     cell = ground / np.where(pixels > 0, pixels, 1)
-    level = np.sum(FAR * noise[:, None] <= tally.SMALL, axis=1).clip(1) - 1
-    small = sums[..., np.arange(len(noise)), tally.BELOW + level]
+    level = np.sum(FAR * noise[..., None] <= tally.SMALL, axis=-1).clip(1) - 1
+    below_level = np.broadcast_to(tally.BELOW + level, area.shape)
+    small = np.take_along_axis(sums, below_level[..., None], axis=-1)[..., 0]
     if errors.own is None and errors.systematic is None:
         totals = (area, small, cell * positive, ground, cell)
-        _warn_of_noise(errors.labels, *(v.reshape(-1, len(noise)).sum(axis=0) for v in totals))
+        _warn_of_noise(errors.labels, *(total.sum(axis=(0, 1)) for total in totals))
 
     count = positive * (1 + correlation * np.minimum(positive, _CORRELATED_PIXELS))
     local = noise * cell * np.sqrt(count)

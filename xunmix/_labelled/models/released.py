@@ -17,16 +17,8 @@ from xunmix._methods.core.solvers import SOLVERS
 def inferred_model(result: xr.Dataset) -> StoredModel:
     """The result's spectra and its solver, which for most methods are the whole model."""
     method, settings = result.attrs.get("method"), json.loads(result.attrs.get("settings", "{}"))
-    names = result["endmember"].values.astype(str).tolist()
-    if {"spectra", "spectrum_material"} <= set(result.variables):
-        library, materials = result["spectra"], result["spectrum_material"].values.astype(str)
-    else:
-        library, materials = (
-            result.get("endmembers_in_scene", result["endmembers"]),
-            np.array(names),
-        )
-    spectra = library.transpose(..., band_dim(library)).values
-    arrays: dict[str, Any] = {"spectra": (("component", "band"), spectra)}
+    library, membership = own_spectra(result)
+    arrays: dict[str, Any] = {"spectra": (("component", "band"), library.values)}
 
     solver = result.attrs.get("solver")
     if solver not in SOLVERS:
@@ -46,10 +38,21 @@ def inferred_model(result: xr.Dataset) -> StoredModel:
             "also apply it to the scene that it came from, or unmix that scene again."
         )
 
-    members = [np.flatnonzero(materials == name).tolist() for name in names]
-    parts = list(range(len(spectra))) if library.name == "spectra" else None
+    members = [np.flatnonzero(marks).tolist() for marks in membership]
+    parts = list(range(len(library))) if library.name == "spectra" else None
     model = new_model(result, kind, arrays)
-    return replace(model, members=members, n_components=len(spectra), merged_from=parts)
+    return replace(model, members=members, n_components=len(library), merged_from=parts)
+
+
+def own_spectra(result: xr.Dataset) -> tuple[xr.DataArray, np.ndarray]:
+    """The spectra in the result's variables, and (endmember, spectrum) marks of whose they are."""
+    labels, owners = result["endmember"].values.astype(str), result.get("spectrum_material")
+    if "spectra" in result and owners is not None and np.isin(labels, owners.astype(str)).all():
+        library, membership = result["spectra"], labels[:, None] == owners.values.astype(str)
+    else:
+        library = result.get("endmembers_in_scene", result["endmembers"])
+        membership = np.eye(len(labels), dtype=bool)
+    return library.transpose(..., band_dim(library)), membership
 
 
 def _has_its_own_mapping(result: xr.Dataset) -> bool:

@@ -42,6 +42,12 @@ class StoredModel:
             row[components] = True
         return marks
 
+    @property
+    def component_spectra(self) -> xr.DataArray | None:
+        """(component, band). Some saved models lack them."""
+        found = (self.arrays[name] for name in ("spectra", "endmembers") if name in self.arrays)
+        return next((spectra for spectra in found if "component" in spectra.dims), None)
+
     def written_into(self, result: xr.Dataset) -> xr.Dataset:
         """The result with this model, whose `members` are in the order of its endmembers."""
         described = {
@@ -70,7 +76,10 @@ def new_model(result: xr.Dataset, kind: str, arrays: Mapping[str, Any]) -> Store
         for name, coordinate in spectra.coords.items()
         if coordinate.dims == (band,) and (name != "band" or band == "band")
     }
-    return StoredModel(kind, xr.Dataset(arrays, coords), [[i] for i in range(n)], n)
+    model = StoredModel(kind, xr.Dataset(arrays, coords), [[i] for i in range(n)], n)
+    if model.component_spectra is None:  # A selection or a merge would lose them.
+        model.arrays["endmembers"] = ("component", "band"), spectra.values
+    return model
 
 
 def with_model(result: xr.Dataset, kind: str, arrays: Mapping[str, Any]) -> xr.Dataset:
