@@ -36,6 +36,7 @@ def test_with_nothing_new_the_maps_are_those_of_apply(earlier):
     crop = cube[:, 10:35, 20:45]
     again = crop.unmix(known=result)
     xr.testing.assert_equal(again.abundances, result.unmix.apply(crop).abundances)
+    xr.testing.assert_allclose(again.unmix.area(1), result.unmix.apply(crop).unmix.area(1))
     assert {"endmembers_in_scene", "rare", "evidence", "variants"} <= set(again)
     assert again.attrs["method"] == "auto"
 
@@ -58,6 +59,13 @@ def test_a_merged_result_keeps_its_groups_beside_a_new_material(earlier):
     extended = with_patch(cube, 10).unmix(known=merged)
     assert extended.endmember.values.tolist()[:-1] == merged.endmember.values.tolist()
     assert abs(extended.abundances[0, 30:] - merged.abundances[0, 30:]).mean() < 0.005
+
+
+def test_merged_classes_of_a_library_find_nothing_new_in_their_own_scene():
+    scene = simulate.fields(4, shape=(24, 30), snr=25, rng=1)
+    library = scene.endmembers.assign_coords(material=("endmember", list("abcd")))
+    merged = scene.cube.unmix.abundances(library).unmix.merge({"both": ["a", "b"]})
+    xr.testing.assert_allclose(scene.cube.unmix(known=merged).abundances, merged.abundances)
 
 
 def test_a_selection_is_only_a_library(earlier):

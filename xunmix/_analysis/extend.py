@@ -89,9 +89,9 @@ def _firsts(owners: list[str]) -> np.ndarray:
 def _earlier(result: xr.Dataset, scene: Scene) -> _Earlier:
     labels = result["endmember"].values.astype(str)
     stored = model_of(result)
-    if stored and "spectra" in stored.arrays and "component" in stored.arrays["spectra"].dims:
+    if stored and (components := stored.component_spectra) is not None:
         rows, order = np.nonzero(stored.membership)
-        spectra = stored_library(stored.arrays, scene).values[order]
+        spectra = stored_library(components.to_dataset(name="spectra"), scene).values[order]
         return _Earlier(spectra, labels[rows].tolist(), order, stored)
     library = match_library(result.get("endmembers_in_scene", result["endmembers"]), scene.cube)
     return _Earlier(library.values, labels.tolist(), np.arange(len(labels)), stored)
@@ -132,18 +132,17 @@ def _applied(
     fitted: Fitted[Report],
     settings: dict[str, Any],
 ) -> xr.Dataset:
-    """What `apply` gives, with the variables and attributes that the default's results have."""
+    """What `apply` gives, with the variables and attributes that the default's results have.
+
+    The report's errors and solver describe maps that are not returned, so they are left out.
+    """
     applied, report = apply_to_scene(result, scene, warns=False), fitted.fit
-    variables = small_variables(scene, statistics, fitted) | report.errors
+    variables = small_variables(scene, statistics, fitted) | {"rare": report.errors["rare"]}
     if "trial_count" in applied.dims:
         variables = {name: each for name, each in variables.items() if name not in report.variables}
     if len(report.labels) == applied.sizes["endmember"]:
         applied = applied.assign({n: v for n, v in variables.items() if n not in applied.variables})
+    attrs = {name: value for name, value in report.attrs.items() if name != "solver"}
     return applied.assign_attrs(
-        report.attrs,
-        method="auto",
-        settings=settings_as_text(settings),
-        solver=result.attrs.get("solver", report.attrs["solver"]),
-        fitted_pixels=fitted.n_pixels,
-        explanation=_NOTHING_NEW,
+        attrs, method="auto", settings=settings_as_text(settings), explanation=_NOTHING_NEW
     )
