@@ -217,3 +217,25 @@ def test_a_label_of_0_beside_no_data_is_warned_of():
     labels = np.tile(np.repeat([0, 1, 2, 3, np.nan], 10), (40, 1))
     with pytest.warns(xunmix.XunmixWarning, match="add 1"):
         assert RESULT.unmix.area(zones=labels).zone.values.tolist() == [1, 2, 3]
+
+
+@pytest.mark.parametrize("size", [30, 0.3])
+@pytest.mark.parametrize(
+    "view", [{}, {"y": slice(None, None, -1)}, {"x": slice(None, None, -1)}, {"x": slice(1, None)}]
+)
+def test_places_on_borders_and_centres_keep_their_pixels_in_any_view(size, view):
+    steps = size * np.arange(24)
+    result = result_on(1000 + size / 2 + steps, 2000 - size / 2 - steps, 32633)
+    first = result.abundances[0].drop_vars("endmember")
+    corners = {i: (round(1000 + steps[i], 2), round(2000 - steps[i], 2)) for i in range(2, 22)}
+    area = result.isel(view).unmix.area(1, corners)[0]
+    np.testing.assert_allclose(area, np.diagonal(first)[2:22])
+    through_centres = shapely.box(*np.round([first.x[4], first.y[15], first.x[14], first.y[5]], 2))
+    cube = result.abundances.rename(endmember="band").isel(view)
+    np.testing.assert_allclose(cube.unmix.spectra(through_centres)[0, 0], first[5:15, 5:15].mean())
+
+
+def test_a_line_has_every_pixel_that_it_touches():
+    line = shapely.LineString([(LEFT + 100, TOP - 95), (LEFT + 530, TOP - 447)])
+    touched = sum(line.intersects(cells(x, y, x + 1, y + 1)) for y, x in np.ndindex(20, 20))
+    assert RESULT.unmix.area(1, line).valid_area.item() == touched

@@ -11,6 +11,9 @@ from xunmix._chunked.runs import Runs
 from xunmix._labelled.regions.coverage import coverage
 from xunmix._labelled.regions.projection import as_parts, cut_down, moved, turned_into
 
+# In pixels: far above the rounding of coordinates, and far below the precision of any survey.
+_NUDGE = 1e-5
+
 
 @dataclass(frozen=True)
 class Grid:
@@ -55,6 +58,11 @@ class Grid:
         dimensions = shapely.get_dimensions(parts)
         exact, points = (dimensions == 2) & partly, dimensions == 0
         burnt = ~exact & ~points
+        # Round coordinates often lie on a pixel's border or centre. The side is chosen on the
+        # ground, so that it is the same in a crop and in a flipped image.
+        parts = parts.copy()
+        parts[points] = self._nudged(parts[points], right=1, down=1)
+        parts[burnt] = self._nudged(parts[burnt], right=1, down=-1)
         firsts = np.flatnonzero(np.diff(owners[burnt], prepend=-1))
         groups = zip(owners[burnt][firsts], np.split(parts[burnt], firsts[1:]), strict=False)
         found = [
@@ -76,6 +84,12 @@ class Grid:
             for ring in rings
         ]
 
+    def _nudged(self, parts: np.ndarray, right: int, down: int) -> np.ndarray:
+        """Down is south on a map, and along y in a scene with no CRS."""
+        grid, along_y = self.transform, down if self.crs is None else -down
+        step = np.linalg.solve([[grid.a, grid.b], [grid.d, grid.e]], [right, along_y])
+        return shapely.transform(parts, lambda places: places + _NUDGE * np.sign(step))
+
     def _of_points(self, points: np.ndarray, owners: np.ndarray) -> Runs:
         places = np.floor(shapely.get_coordinates(points)[:, ::-1])
         inside = ((places >= 0) & (places < self.shape)).all(axis=1)
@@ -89,8 +103,8 @@ class Grid:
         (top, left), (bottom, right) = corners.clip(0, self.shape).astype(int).tolist()
         if top >= bottom or left >= right:
             return Runs.joined([])
-        window = Affine.translation(left, top)
-        marks = geometry_mask(shapes, (bottom - top, right - left), window, invert=True)
+        size, window = (bottom - top, right - left), Affine.translation(left, top)
+        marks = geometry_mask(shapes, size, window, all_touched=not shapes[0].area, invert=True)
         runs = Runs.of_labels(marks).moved(top, left)
         return replace(runs, region=runs.region + owner)
 
