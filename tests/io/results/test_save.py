@@ -166,3 +166,16 @@ def test_a_cloud_optimised_geotiff(result, tmp_path):
         np.testing.assert_allclose(file.read([1, 2, 3]), halved, atol=1e-6)
     with pytest.raises(ValueError, match=r"\.tif"):
         result.unmix.save(tmp_path / "r.nc", cog=True)
+
+
+@pytest.mark.parametrize("suffix", [".tif", ".img"])
+def test_a_rotated_grid_from_rioxarray_keeps_its_area(result, tmp_path, suffix):
+    grid = Affine(1.92, 0.56, 360_000, 0.56, -1.92, 5_800_000)
+    columns, rows = np.meshgrid(np.arange(30) + 0.5, np.arange(20) + 0.5)
+    x, y = grid.a * columns + grid.b * rows + grid.c, grid.d * columns + grid.e * rows + grid.f
+    rotated = result.drop_vars(["x", "y"]).rio.write_transform(grid)
+    rotated = rotated.assign_coords(xc=(("y", "x"), x), yc=(("y", "x"), y))
+    rotated.unmix.save(tmp_path / f"r{suffix}")
+    found = xunmix.open_result(tmp_path / f"r{suffix}")
+    xr.testing.assert_allclose(found, rotated, rtol=1e-12)
+    assert found.unmix.area().valid_area.item() == pytest.approx(599 * 4)

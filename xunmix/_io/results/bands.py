@@ -12,6 +12,9 @@ import xarray as xr
 
 from xunmix._labelled.cubes.dims import Labelled, spatial_dims
 
+_REMAINDER = "{}_remainder"
+"""The band with what float32 loses of a coordinate. In UTM, that is up to a quarter of a metre."""
+
 
 @dataclass(frozen=True)
 class Bands:
@@ -39,6 +42,10 @@ def as_bands(result: xr.Dataset) -> Bands:
             "This result is a table of pixels, and GeoTIFF and ENVI hold images. "
             "Save it as .nc or .zarr."
         )
+    for name, coordinate in result.coords.variables.items():
+        if coordinate.dtype == np.float64 and set(space) <= set(coordinate.dims):
+            remainder = coordinate.data - coordinate.data.astype(np.float32)
+            result = result.assign_coords({_REMAINDER.format(name): (coordinate.dims, remainder)})
     maps, first, described = {}, {}, {}
     names: list[str] = []
     for name in sorted([*result.data_vars, *result.coords], key=lambda name: name != "abundances"):
@@ -81,6 +88,8 @@ def from_bands(stack: xr.Variable, description: Any, source: object) -> xr.Datas
             name: _decode(entry, stack, description["space"]) for name, entry in entries.items()
         }
         coords = {name: variables.pop(name) for name in entries if entries[name]["coord"]}
+        for name in [name for name in coords if _REMAINDER.format(name) in coords]:
+            coords[name].data = coords[name].data + coords.pop(_REMAINDER.format(name)).data
         return xr.Dataset(variables, coords, description["attrs"])
     except (AttributeError, KeyError, TypeError, ValueError) as error:
         raise ValueError(
