@@ -79,3 +79,12 @@ def test_an_opened_library_can_be_saved_back(tmp_path):
     (path := tmp_path / "l.csv").write_text("wavelength,a,b\n400,0.1,0.2\n500,0.3,0.4\n")
     xunmix.save_library(xunmix.open_library(path)[:1], path)
     assert xunmix.open_library(path).endmember.values.tolist() == ["a"]
+
+
+def test_reference_maps_are_not_taken_for_an_earlier_result(tmp_path):
+    truth = xr.Dataset({name: RESULT[name] for name in ("endmembers", "abundances")})
+    truth.to_netcdf(path := tmp_path / "truth.nc")
+    with pytest.raises(FileExistsError, match="overwrite=True"):
+        RESULT.unmix.save(path)
+    truth.unmix.save(path, overwrite=True)
+    RESULT.unmix.save(path)

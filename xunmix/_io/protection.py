@@ -112,6 +112,8 @@ def _holds_only_maps(path: Path) -> bool:
     with open_maps(path) as saved:
         if not (MAPS_MARK in saved.attrs and saved.data_vars):
             check_result(saved)
+            if "xunmix_format" not in saved.attrs:  # Reference maps have a result's variables too.
+                return False
         if not has_bands(saved):
             return True
         of_a_cube = {band_dim(saved), *spatial_dims(located(saved))}

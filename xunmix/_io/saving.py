@@ -14,6 +14,7 @@ from xunmix._io.envi_writing import header_for
 from xunmix._io.libraries import writing as libraries
 from xunmix._io.results import placing, rasters, stores
 from xunmix._io.results.portable import portable
+from xunmix._labelled.result import FORMAT
 from xunmix._types import FilePath
 
 _ZARR_MARKS = ("zarr.json", ".zgroup", ".zarray")
@@ -26,7 +27,7 @@ def save(result: xr.Dataset, path: FilePath, *, overwrite: bool, cog: bool) -> N
         libraries.save_library(result["endmembers"], path, overwrite=True)
         protection.note_library(targets[0], from_result=True)
     else:
-        _write(result, targets, cog)
+        _write(result.assign_attrs(xunmix_format=FORMAT), targets, cog)
 
 
 def save_maps(

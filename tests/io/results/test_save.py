@@ -179,3 +179,13 @@ def test_a_rotated_grid_from_rioxarray_keeps_its_area(result, tmp_path, suffix):
     found = xunmix.open_result(tmp_path / f"r{suffix}")
     xr.testing.assert_allclose(found, rotated, rtol=1e-12)
     assert found.unmix.area().valid_area.item() == pytest.approx(599 * 4)
+
+
+@pytest.mark.parametrize("suffix", [".tif", ".img"])
+def test_a_lazy_result_does_not_read_the_file_that_replaced_its_own(result, tmp_path, suffix):
+    result.unmix.save(path := tmp_path / f"r{suffix}")
+    os.utime(path, (1e9, 1e9))  # Some disks keep only whole seconds.
+    opened = xunmix.open_result(path, chunks="auto")
+    opened.isel(endmember=[2, 1, 0]).unmix.save(path)
+    with pytest.raises(OSError, match="Open it again"):
+        opened.abundances.compute()

@@ -166,7 +166,7 @@ def _stack(
         _read_block,
         read,
         path.absolute(),
-        (status.st_ino, status.st_mtime_ns),
+        (status.st_mtime_ns, status.st_ino),
         chunks=da.core.normalize_chunks(chunks, shape),
         meta=np.empty((0, 0, 0), np.float32),
     )
@@ -174,7 +174,10 @@ def _stack(
 
 
 def _read_block(read: Any, path: Path, version: tuple, block_info: Any = None) -> np.ndarray:
-    """`version` only keeps dask from taking a rewritten file for the one it has computed."""
+    """`version` also keeps dask from taking a rewritten file for the one it has computed."""
+    # The inode is not compared, as it may differ between the computers of a cluster.
+    if path.stat().st_mtime_ns != version[0]:
+        raise OSError(f"{path} has changed since it was opened. Open it again.")
     return read(path, block_info[None]["array-location"], block_info[None]["shape"])
 
 
