@@ -8,9 +8,10 @@ import xarray as xr
 
 from xunmix._labelled.cubes.dims import band_dim, pixel_sizes
 from xunmix._labelled.cubes.scene import Scene, as_scene
+from xunmix._labelled.libraries.agreement import on_bands
 from xunmix._labelled.models.misfit import with_misfit
 from xunmix._labelled.models.released import inferred_model
-from xunmix._labelled.models.resampled import on_scene_bands
+from xunmix._labelled.models.resampled import as_spectra, on_scene_bands
 from xunmix._labelled.models.stored import StoredModel, model_of
 from xunmix._labelled.result import build_result
 from xunmix._types import Cube, Mask
@@ -54,14 +55,12 @@ def apply_to_scene(result: xr.Dataset, scene: Scene, warns: bool = True) -> xr.D
 
 def _without_faulty_bands(model: StoredModel, result: xr.Dataset) -> StoredModel:
     """A method that stays lazy knows its faulty bands only after its model has been stored."""
-    spectra = model.arrays.get("spectra")
-    if (
-        spectra is None
-        or "faulty_band" not in result
-        or result.faulty_band.size != spectra.shape[1]
-    ):
+    spectra, faulty = model.arrays.get("spectra"), result.get("faulty_band")
+    if spectra is None or faulty is None or not faulty.any():
         return model
-    sound = spectra.where(xr.Variable("band", ~result["faulty_band"].values))
+    # The result's bands may have been sorted or selected since.
+    marks = on_bands(as_spectra(faulty.astype(float), faulty.dims[0]), spectra).values[0]
+    sound = spectra.where(xr.Variable("band", ~(marks > 0.5)))
     return replace(model, arrays=model.arrays.assign(spectra=sound))
 
 

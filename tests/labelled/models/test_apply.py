@@ -175,3 +175,21 @@ def test_bands_that_have_become_faulty_are_named_and_make_no_new_material():
     spoilt[30:32] = np.nan
     with pytest.warns(xunmix.XunmixWarning, match="left out"):
         assert abs(result.unmix.apply(spoilt).abundances - result.abundances).mean() < 0.005
+
+
+@pytest.mark.filterwarnings("ignore::xunmix.XunmixWarning")
+@pytest.mark.parametrize(
+    "edit",
+    [
+        lambda r: r.isel(band=slice(None, None, -1)),
+        lambda r: r.isel(band=slice(40)),
+        lambda r: r.assign_coords(x=range(24)).pipe(lambda r: r.where(r.x >= 0)),
+    ],
+    ids=["sorted", "fewer bands", "where"],
+)
+def test_faulty_bands_stay_left_out_after_a_selection(edit):
+    spoilt = CUBE.copy()
+    spoilt[10:12] += np.random.default_rng(0).normal(0, 0.5, (2, 24, 24))
+    result = spoilt.unmix.mesma(CLASSES)
+    assert np.flatnonzero(result.faulty_band).tolist() == [10, 11]
+    assert_same_maps(edit(result).unmix.apply(spoilt), result)
