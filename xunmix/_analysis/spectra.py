@@ -28,7 +28,7 @@ def spectra(
 ) -> xr.DataArray:
     """The work of `xunmix.methods.spectra`, which describes it."""
     if isinstance(cube, Cube):
-        return _of_scene(as_scene(cube, mask), regions, column)
+        return _without_empty(_of_scene(as_scene(cube, mask), regions, column))
     found, errors = [], []
     for each in comparable(cube, mask):
         try:
@@ -37,7 +37,22 @@ def spectra(
             errors.append(error)
     if not found:
         raise errors[0]
-    return _averaged(found)
+    return _without_empty(_averaged(found))
+
+
+def _without_empty(library: xr.DataArray) -> xr.DataArray:
+    empty = library["pixels"].values == 0
+    if empty.all():
+        raise ValueError(
+            "No region holds a valid pixel. Check that the regions lie within the scene and are "
+            "not masked."
+        )
+    if empty.any():
+        warn(
+            "These regions were left out, because they contain the centre of no valid pixel: "
+            f"{library['endmember'].values[empty].tolist()}. Check their positions and the mask."
+        )
+    return library[~empty]
 
 
 def _averaged(libraries: list[xr.DataArray]) -> xr.DataArray:
@@ -56,18 +71,7 @@ def _of_scene(scene: Scene, regions: Places, column: str | None) -> xr.DataArray
         regions = {f"point {i}": point for i, point in enumerate(np.reshape(regions, (-1, 2)), 1)}
     found = as_regions(regions, scene.cube, "regions", column)
     sums, counts = _spectrum_sums(scene, found.runs, len(found.names)).sum(axis=0).swapaxes(0, 1)
-    held = counts.any(axis=1)
-    if not held.any():
-        raise ValueError(
-            "No region holds a valid pixel. Check that the regions lie within the scene and are "
-            "not masked."
-        )
     labels = np.array(unique_labels(found.names))
-    if not held.all():
-        warn(
-            "These regions were left out, because they contain the centre of no valid pixel: "
-            f"{labels[~held].tolist()}. Check their positions and the mask."
-        )
     coords: dict[Any, Any] = {
         name: c.variable for name, c in scene.cube.coords.items() if c.dims == (scene.band,)
     }
@@ -75,13 +79,13 @@ def _of_scene(scene: Scene, regions: Places, column: str | None) -> xr.DataArray
     if found.classes is not None:
         coords["material"] = "endmember", found.classes
     means = sums / np.where(counts > 0, counts, np.nan)
-    return xr.DataArray(means, coords, ("endmember", scene.band), "endmembers", scene.units)[held]
+    return xr.DataArray(means, coords, ("endmember", scene.band), "endmembers", scene.units)
 
 
 def _spectrum_sums(scene: Scene, runs: Runs, n_regions: int) -> np.ndarray:
     """(frame, region, 2, band): each band's sum and count, over the valid pixels."""
     raster = scene.raster
-    arrays = [raster.values] + [raster.mask] * (raster.mask is not None)
+    arrays = [raster.values] if raster.mask is None else [raster.values, raster.mask]
     sums = totals(partial(_sum, raster.fills), arrays, runs, n_regions, (2, len(scene.cube)))
     with dask_progress("Reading"):
         return np.asarray(sums)

@@ -134,3 +134,11 @@ def test_a_zone_may_be_too_vast_for_the_scene_s_projection():
     with pytest.warns(xunmix.XunmixWarning, match="1 zones hold no pixel"):
         area = CUBE.unmix.abundances(SCENE.endmembers).unmix.area(zones=vast)
     np.testing.assert_allclose(area.sum("endmember"), [600 * 900, 600 * 900, 0], rtol=1e-5)
+
+
+@pytest.mark.filterwarnings("error::xunmix.XunmixWarning")
+def test_regions_in_different_scenes_keep_their_order_and_none_is_said_to_be_lost():
+    points = {"east": (X[25], Y[3]), "west": (X[2], Y[8])}
+    library = xunmix.methods.spectra([CUBE[..., :15], CUBE[..., 15:]], points)
+    assert library.endmember.values.tolist() == ["east", "west"]
+    np.testing.assert_allclose(library, [CUBE[:, 3, 25], CUBE[:, 8, 2]], rtol=1e-6)
