@@ -23,9 +23,9 @@ _CORRELATED_PIXELS = 200
 # Noise with no abundance beneath it is cut to 0 in half the pixels, and averages 0.8σ in the rest.
 # Half as much again allows for tails longer than a Gaussian's.
 _CLIPPED = 1.2
-# A result with no estimate of its own has this systematic error for each unit of misfit over
-# separation, up to the most. Both were measured on real scenes with known fractions.
-_FOR_A_MISFIT, _MOST_SYSTEMATIC = 1.0, 0.33
+# On real scenes with known fractions, the systematic error is about the misfit over the
+# separation, and levels off at this.
+_MOST_SYSTEMATIC = 0.33
 _MOST_NAMED = 4
 
 
@@ -42,6 +42,7 @@ class Errors:
     spreads: np.ndarray
     """The RMS difference of each material's spectra from their mean."""
     freedom: int
+    """The residual's degrees of freedom: the bands less the spectra."""
     blind: bool
     """Whether the spectra were taken from the scene, so that a close fit says little."""
 
@@ -77,11 +78,11 @@ class Errors:
         noise = np.sqrt(square / freedom) / self.separations
         structured = 1 - freedom / self.freedom
         # With few bands to spare, the residual cannot show whether it is noise.
-        real = np.maximum(np.interp(structured, (0.5, 0.9), (0, 1)), 4 / (self.freedom + 3))
-        misfits = np.sqrt(real**2 * square + self.spreads**2) / self.separations
-        systematic = _MOST_SYSTEMATIC * np.tanh(_FOR_A_MISFIT / _MOST_SYSTEMATIC * misfits)
+        not_noise = np.maximum(np.interp(structured, (0.5, 0.9), (0, 1)), 4 / (self.freedom + 3))
+        misfits = np.sqrt(not_noise**2 * square + self.spreads**2) / self.separations
+        systematic = _MOST_SYSTEMATIC * np.tanh(misfits / _MOST_SYSTEMATIC)
         if self.blind:
-            systematic = _MOST_SYSTEMATIC * real
+            systematic = _MOST_SYSTEMATIC * not_noise
         rare, scale = np.array(False), np.array(constants.CALIBRATED)
         return (rare, noise.clip(max=1), structured**2 / 2, scale), systematic
 
@@ -114,7 +115,7 @@ def _separation(spectra: np.ndarray, members: np.ndarray, sums_to_one: bool) -> 
 
 
 def bounds(sums: np.ndarray, errors: Errors) -> np.ndarray:
-    """From (frame, zone, endmember, sum) to the area, its low end and its high end, last."""
+    """From (frame, zone, endmember, sum) to (frame, zone, endmember, 3): area, low and high."""
     own, systematic = errors.from_residuals(sums)
     rare, noise, correlation, scale = errors.own or own
     systematic = systematic * ~rare if errors.systematic is None else errors.systematic

@@ -20,7 +20,7 @@ _BY_ENDMEMBER = (
     *("endmembers", "endmembers_in_scene", "endmembers_std", "variants", "match_spectrum"),
     *("abundances", "abundances_std", "scales", "cover_deviation"),
 )
-"""Besides single values, and those along `rank`, these lie along `endmember`."""
+"""The spectra and maps that lose their dimension `endmember` when a single one is selected."""
 
 
 def solved_maps(scene: Scene, stack: Array, n_endmembers: int) -> dict[str, xr.Variable]:
@@ -112,9 +112,11 @@ def as_result(result: xr.Dataset) -> xr.Dataset:
 
 def _with_current_names(result: xr.Dataset) -> xr.Dataset:
     """Renaming the endmembers leaves their old names in `spectrum_material`."""
-    model, owners = model_of(result), result["spectrum_material"]
-    components = model and (model.merged_from or model.arrays.get("spectrum_class"))
-    if model is None or components is None or len(components) != owners.size:
+    if (model := model_of(result)) is None:
+        return result
+    owners = result["spectrum_material"]
+    components = model.merged_from or model.arrays.get("spectrum_class")
+    if components is None or len(components) != owners.size:
         return result
     labels, names = result["endmember"].values.astype(str), owners.values.astype(object)
     names[np.isin(names, labels)] = ""  # An endmember may have taken the name of one left out.

@@ -41,9 +41,11 @@ def area(
         or a DataFrame, stands for the pixel that it lies in. In an image, 0 and NaN are in no zone.
     column : str, optional
         The features' column that names the zones. Features of the same name are one zone. By
-        default it is ``name`` or ``class``; without those, each feature is its own zone.
+        default it is ``name``, or a column such as ``class`` or ``material``. Without those, each
+        feature is its own zone.
     crs : str or int, optional
-        The CRS of a table's columns x and y. By default it is the result's.
+        The CRS of any zones and plots that state none, such as a table's columns x and y. By
+        default it is the result's.
     reference : path, DataFrame, GeoDataFrame or DataArray, optional
         Field plots, in any form that `validate` takes. They must be a probability sample of the
         scene. Each area is corrected by their mean error, and its interval comes from the spread

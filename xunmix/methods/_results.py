@@ -5,12 +5,7 @@ from typing import Literal
 
 import xarray as xr
 
-from xunmix._types import (
-    Cube,
-    FilePath,
-    Mask,
-    Spectra,
-)
+from xunmix._types import Cube, FilePath, Mask, Spectra
 from xunmix.methods._public import public
 
 
@@ -174,7 +169,8 @@ def merge(
     xarray.Dataset
         A result whose `endmembers` are the means of the groups. The earlier spectra and maps are
         kept in `spectra`, `spectrum_material` and `spectrum_abundances`, so `reconstruct` gives the
-        same cube. Other variables that describe single endmembers are dropped.
+        same cube. The errors that `area` needs are those of the groups. Other variables that
+        describe single endmembers are dropped.
 
     Raises
     ------

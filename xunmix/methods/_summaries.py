@@ -83,7 +83,7 @@ def superpixels(
 
     See Also
     --------
-    spectra : Take the mean spectrum of each labelled region.
+    spectra : Take the mean spectrum of each superpixel. Give it ``labels + 1``, as it skips 0.
     saed : Find endmembers among the superpixels.
 
     Examples

@@ -97,7 +97,8 @@ def _find_pair(table: pd.DataFrame, *axes: tuple[str, ...]) -> list[Hashable]:
     for names in axes:
         found = find_column(table, names)
         loose = [heading for heading in table if set(words(heading)) & set(names)]
-        pair += loose[:1] * (len(loose) == 1) if found is None else [found]
+        if found is not None or len(loose) == 1:
+            pair.append(loose[0] if found is None else found)
     return pair if len(set(pair)) == 2 else []
 
 
