@@ -37,8 +37,8 @@ def test_with_nothing_new_the_maps_are_those_of_apply(earlier):
     again = crop.unmix(known=result)
     xr.testing.assert_equal(again.abundances, result.unmix.apply(crop).abundances)
     xr.testing.assert_allclose(again.unmix.area(1), result.unmix.apply(crop).unmix.area(1))
-    assert {"endmembers_in_scene", "rare", "evidence", "variants"} <= set(again)
-    assert again.attrs["method"] == "auto"
+    assert {"endmembers_in_scene", "rare", "evidence", "variants", "share_noise"} <= set(again)
+    assert again.attrs["method"] == "auto" and {"solver", "fitted_pixels"} <= set(again.attrs)
 
 
 @pytest.mark.parametrize("side", [4, 18])

@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from xunmix._analysis.apply import apply_to_scene
+from xunmix._analysis.intervals import OWN_ERRORS
 from xunmix._analysis.merge import merge
 from xunmix._chunked.survey import Survey
 from xunmix._labelled.blind.default import checked_survey, default_result, small_variables
@@ -134,15 +135,22 @@ def _applied(
 ) -> xr.Dataset:
     """What `apply` gives, with the variables and attributes that the default's results have.
 
-    The report's errors and solver describe maps that are not returned, so they are left out.
+    The report's errors, solver and pixels belong to maps that are not returned. Where the earlier
+    result has none of its own, the errors are NaN, so that `area` estimates them.
     """
     applied, report = apply_to_scene(result, scene, warns=False), fitted.fit
-    variables = small_variables(scene, statistics, fitted) | {"rare": report.errors["rare"]}
+    unknown = {name: ("endmember", np.full(len(report.labels), np.nan)) for name in OWN_ERRORS}
+    variables = small_variables(scene, statistics, fitted) | unknown
+    variables["rare"] = report.errors["rare"]
     if "trial_count" in applied.dims:
         variables = {name: each for name, each in variables.items() if name not in report.variables}
     if len(report.labels) == applied.sizes["endmember"]:
         applied = applied.assign({n: v for n, v in variables.items() if n not in applied.variables})
-    attrs = {name: value for name, value in report.attrs.items() if name != "solver"}
     return applied.assign_attrs(
-        attrs, method="auto", settings=settings_as_text(settings), explanation=_NOTHING_NEW
+        report.attrs,
+        method="auto",
+        settings=settings_as_text(settings),
+        solver=result.attrs.get("solver", result.attrs.get("method", "")),
+        fitted_pixels=result.attrs.get("fitted_pixels", 0),
+        explanation=_NOTHING_NEW,
     )

@@ -50,7 +50,7 @@ class Errors:
     def of(cls, result: xr.Dataset) -> "Errors":
         def stored(name: str) -> np.ndarray | None:
             usable = name in result and result[name].dims == ("endmember",)
-            return result[name].values if usable else None
+            return result[name].values if usable and result[name].notnull().any() else None
 
         own = tuple(values for name in OWN_ERRORS if (values := stored(name)) is not None)
         spectra, membership = _spectra(result)
@@ -62,7 +62,7 @@ class Errors:
             np.array([_separation(spectra, members, sums_to_one) for members in membership]),
             np.array([np.sqrt(spectra[members].var(axis=0).mean()) for members in membership]),
             max(spectra.shape[1] - len(spectra), 1),
-            "fitted_pixels" in result.attrs,
+            bool(result.attrs.get("fitted_pixels")),
         )
 
     def from_residuals(self, sums: np.ndarray) -> tuple[tuple[np.ndarray, ...], np.ndarray]:

@@ -1,6 +1,7 @@
 """For many CRSs, grids and operations, GDAL draws each saved pixel where the cube had it.
 
 Each pixel's abundances spell out the column and row that it came from, so its true place is known
+from gdal_names import gdal_name
 from the first grid alone, whatever was done to the cube since.
 """
 
@@ -97,11 +98,6 @@ def make_cube(route, crs, grid, folder):
 def to_degrees(crs, x, y):
     crs = pyproj.CRS(crs)
     return pyproj.Transformer.from_crs(crs, crs.geodetic_crs, always_xy=True).transform(x, y)
-
-
-def gdal_name(path):
-    names = {".nc": f"NETCDF:{path}:abundances", ".zarr": f'ZARR:"{path}":/abundances'}
-    return names.get(path.suffix, path)
 
 
 def assert_placed(path, crs, grid, count):

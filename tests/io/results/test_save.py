@@ -6,6 +6,7 @@ import pytest
 import rasterio
 import xarray as xr
 from affine import Affine
+from gdal_names import gdal_name
 
 import xunmix
 
@@ -145,8 +146,7 @@ def test_a_large_model_comes_back_exactly_and_gdal_still_reads_the_maps(result, 
             xr.testing.assert_identical(found, result)
             for key, variable in result.variables.items():
                 assert found[key].dtype == variable.dtype or variable.dtype.kind == "U"
-    names = {".nc": f"NETCDF:{path}:abundances", ".zarr": f'ZARR:"{path}":/abundances'}
-    with rasterio.open(names.get(path.suffix, path)) as file:
+    with rasterio.open(gdal_name(path)) as file:
         assert file.bounds == result.rio.bounds()
         np.testing.assert_array_equal(file.read([1, 2, 3]), result.abundances)
         assert sum(map(len, file.tags().values())) < 20_000

@@ -256,8 +256,7 @@ def _read_layer(path: Path, pyogrio: ModuleType) -> tuple:
 
 def _closed(encoded: np.ndarray, path: Path, shapely: ModuleType) -> np.ndarray:
     """The geometries, with any ring closed whose last corner is not its first."""
-    mends = shapely.__version__ >= "2.1"
-    geometries = shapely.from_wkb(encoded, on_invalid="fix" if mends else "ignore")
+    geometries = shapely.from_wkb(encoded, on_invalid="fix")
     if len(lost := np.flatnonzero(shapely.is_missing(geometries) & pd.notna(encoded))):
         raise ValueError(
             f"Feature {lost[0] + 1} of {path} is not a valid geometry. A polygon needs three "
