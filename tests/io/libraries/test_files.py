@@ -304,6 +304,15 @@ def test_a_number_sign_before_a_digit_is_a_comment_only_above_the_table():
         open_library(io.StringIO(COLUMNS.replace("550", "#550")))
 
 
+@pytest.mark.parametrize("separator", [" ", ",", "\t"])
+def test_a_row_that_is_commented_out_is_left_out(separator):
+    rows = "# wl,a,b\n450,0.1,0.2\n# 550,0.9,0.9\n650,0.3,0.4\n750,0.5,0.6\n# 850,-1e-3,0.9"
+    text = rows.replace(",", separator)
+    found = open_library(io.StringIO(text))
+    expected = np.loadtxt(io.StringIO(text), delimiter=separator).T
+    np.testing.assert_allclose([found.wavelength, *found], expected)
+
+
 def test_units_in_a_comment_under_the_headings():
     found = open_library(io.StringIO("wl a b\n# nm % %\n450 10 20\n550 30 5\n"))
     np.testing.assert_allclose(found, [[0.1, 0.3], [0.2, 0.05]])

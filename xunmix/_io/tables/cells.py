@@ -21,6 +21,7 @@ _PAIR = re.compile(r"(?<![^\t\n])([\d.]+), +(?=[+-]?\d*\.\d)")
 """A wavelength and its value with a comma between them, in a cell between tabs."""
 _COMMENT = re.compile(r"^(?:(#(?=\d))|[#%]+ *(?=[^\s,;|]))", re.M)
 """The mark that starts a comment. It is in the first group if a digit follows at once."""
+_COMMENTED_ROW = re.compile(r"^[#%]+ +[+-]?\.?\d[\d.,;|eE+\- \t]*$\n?", re.M)
 _SAMPLE_CHARACTERS = 100_000
 
 
@@ -44,8 +45,10 @@ def split_words(text: str, source: object) -> Rows:
 
 
 def _split(text: str, mark: str) -> Iterator[list[str]]:
-    # NumPy, R and gnuplot write the headings as a comment. Further down, "#1" may be a name.
+    # NumPy, R and gnuplot write the headings as a comment. Further down, a comment of numbers is
+    # a row that was taken out, but "#1" may be a name.
     below = found.end() if (found := re.match(r"(?:\s*+[#%].*+)++", text)) else 0
+    text = text[:below] + _COMMENTED_ROW.sub("", text[below:])
     text = _COMMENT.sub(lambda mark: mark[0] if mark[1] and mark.start() >= below else "", text)
     if mark == "\t" and re.search(r"\t[\d.]+, ", text[:_SAMPLE_CHARACTERS]):
         text = _PAIR.sub(r"\1\t", text)
