@@ -1,7 +1,6 @@
 """For many CRSs, grids and operations, GDAL draws each saved pixel where the cube had it.
 
 Each pixel's abundances spell out the column and row that it came from, so its true place is known
-from gdal_names import gdal_name
 from the first grid alone, whatever was done to the cube since.
 """
 
@@ -14,6 +13,7 @@ import rasterio
 import rioxarray
 import xarray as xr
 from affine import Affine
+from gdal_names import gdal_name
 from rasterio.control import GroundControlPoint
 
 import xunmix

@@ -118,8 +118,9 @@ def test_earth_search_s_copies_have_lost_the_offset(tmp_path, names):
 
 @pytest.mark.parametrize("least, offset", [(-199, 0), (1500, -1000)])
 def test_the_advice_for_bare_counts_is_right(tmp_path, least, offset):
+    files = write_bands(tmp_path, [*GROUND, "SCL"], least)
     with pytest.warns(XunmixWarning, match="stored counts") as said:
-        cube = xunmix.open_cube(write_bands(tmp_path, [*GROUND, "SCL"], least))
+        cube = xunmix.open_cube(files)
     advice = re.search(r"use (.*? / 10000)", str(said[0].message))[1]
     assert_values(eval(advice, {"cube": cube}), GROUND, offset=offset, least=least)
 
