@@ -10,17 +10,19 @@ import xarray as xr
 from xunmix import methods
 from xunmix.methods._docstrings import without_first_parameter
 
-Options = ParamSpec("Options")
+Arguments = ParamSpec("Arguments")
 Output = TypeVar("Output")
 
 
 def _forward(
-    function: Callable[Concatenate[Any, Options], Output],
-) -> Callable[Concatenate[Any, Options], Output]:
+    function: Callable[Concatenate[Any, Arguments], Output],
+) -> Callable[Concatenate[Any, Arguments], Output]:
     """A method that calls `function` with the accessor's cube or result as its first argument."""
 
     @wraps(function)
-    def method(self: "CubeAccessor", /, *args: Options.args, **kwargs: Options.kwargs) -> Output:
+    def method(
+        self: "CubeAccessor", /, *args: Arguments.args, **kwargs: Arguments.kwargs
+    ) -> Output:
         return function(self._target, *args, **kwargs)
 
     signature = inspect.signature(function)

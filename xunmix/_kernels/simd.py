@@ -26,7 +26,7 @@ _SIMD_VECTOR = _VectorType("simd_vector")
 
 
 @extending.register_model(_VectorType)
-class _Model(extending.models.PrimitiveModel):
+class _VectorModel(extending.models.PrimitiveModel):
     def __init__(self, manager: Any, kind: Any) -> None:
         super().__init__(manager, kind, _VECTOR)
 

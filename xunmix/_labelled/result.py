@@ -226,12 +226,12 @@ def hapke_weights(result: xr.Dataset) -> np.ndarray:
 def _intimate_mixture(
     result: xr.Dataset, spectra: xr.DataArray, masses: xr.DataArray, member: Any
 ) -> xr.DataArray:
-    from xunmix._methods.abundances.hapke import Geometry
+    from xunmix._methods.abundances.hapke import ViewingGeometry
 
     settings = json.loads(result.attrs["settings"])
     if len(settings["weights"]) != spectra.sizes[member]:
         raise ValueError("An intimate mixture needs all of its materials. Use the whole result.")
-    geometry = Geometry(settings["incidence"], settings["emergence"])
+    geometry = ViewingGeometry(settings["incidence"], settings["emergence"])
     sections = masses / xr.DataArray(hapke_weights(result), dims=[member])
     sections = sections / sections.sum(member, skipna=False)
     albedo = xr.dot(spectra.copy(data=geometry.albedo(spectra.values)), sections, dim=[member])

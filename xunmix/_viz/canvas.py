@@ -17,7 +17,7 @@ ImageSlices = tuple[slice, slice]
 
 
 @dataclass(frozen=True)
-class Axis:
+class MapAxis:
     dim: Hashable
     label: str
     size: int
@@ -44,8 +44,8 @@ class Axis:
 
 @dataclass(frozen=True)
 class Canvas:
-    rows: Axis
-    columns: Axis
+    rows: MapAxis
+    columns: MapAxis
     first_row_on_top: bool
 
     @classmethod
@@ -57,7 +57,7 @@ class Canvas:
         if rows and columns:
             return cls(rows, columns, rows.step < 0)
         rows, columns = (
-            Axis(dim, label, labelled.sizes[dim], 0, 1)
+            MapAxis(dim, label, labelled.sizes[dim], 0, 1)
             for dim, label in zip(dims, ("row", "column"), strict=True)
         )
         return cls(rows, columns, not _runs_north(labelled, dims))
@@ -103,7 +103,7 @@ class Canvas:
         return min(x), min(y), max(x), max(y)
 
 
-def _map_axis(labelled: xr.DataArray | xr.Dataset, dim: Hashable) -> Axis | None:
+def _map_axis(labelled: xr.DataArray | xr.Dataset, dim: Hashable) -> MapAxis | None:
     """The axis in map coordinates, if the dimension has evenly spaced ones."""
     if (
         dim not in labelled.coords
@@ -122,7 +122,7 @@ def _map_axis(labelled: xr.DataArray | xr.Dataset, dim: Hashable) -> Axis | None
     if not even or (numbered and values[-1] < 10_000 and (step == 1 or not geographic)):
         return None
     units = labelled[dim].attrs.get("units")
-    return Axis(
+    return MapAxis(
         dim, f"{dim} ({units})" if units else str(dim), len(values), float(values[0]), float(step)
     )
 

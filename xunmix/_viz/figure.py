@@ -16,7 +16,7 @@ from xunmix._viz.canvas import ImageSlices
 from xunmix._viz.ground import Ground
 from xunmix._viz.lettering import POINTS, Lettering, wrapped
 from xunmix._viz.looks import described_labels
-from xunmix._viz.sheet import Box
+from xunmix._viz.sheet import Rectangle
 
 _LEAST_WIDTH = 3.3
 _LOOK: dict[Any, Any] = {
@@ -82,14 +82,16 @@ def figure(
     residual = [] if images.rmse is None else [f"RMS residual{lettering.drawable(units)}"]
     titles = [images.scene_title, "Materials", *names, *residual]
     page = sheet.arrange(titles, ground.tallness(), width, top)
-    below: graphs.Matches | graphs.Spectra
+    below: graphs.Matches | graphs.SpectraGraph
     if matched:
         matched = [match._replace(name=lettering.drawable(match.name)) for match in matched]
         axis = style.spectral_axis(result["endmembers"])[1]
         below = graphs.Matches(matched, names, painted, axis, room)
     else:
         with_count = width > 5 and style.shows_count(result)
-        below = graphs.Spectra(shown, names, painted, lettering.drawable(values), with_count, room)
+        below = graphs.SpectraGraph(
+            shown, names, painted, lettering.drawable(values), with_count, room
+        )
     height = page.bottom + below.height + 0.05
 
     with mpl.rc_context(_LOOK | {"font.family": lettering.families}):
@@ -193,9 +195,9 @@ def _draw_maps(
             ground.draw_scale_bar(axes, size)
 
 
-def _draw_key(drawn: Figure, image: AxesImage, box: Box, label: str) -> None:
+def _draw_key(drawn: Figure, image: AxesImage, box: Rectangle, label: str) -> None:
     width = float(np.clip(box.width, 0.42, 1.6))
-    axes = graphs.add_axes(drawn, Box(box.left, box.top + box.height + 0.04, width, 0.05))
+    axes = graphs.add_axes(drawn, Rectangle(box.left, box.top + box.height + 0.04, width, 0.05))
     limits = image.get_clim()
     drawn.colorbar(image, axes, orientation="horizontal")
     axes.set_xticks(limits, [f"{limit:g}" for limit in limits])

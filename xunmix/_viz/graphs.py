@@ -12,7 +12,7 @@ from matplotlib.ticker import MaxNLocator
 
 from xunmix._viz import curves, sheet, style
 from xunmix._viz.lettering import POINTS, inches, wrapped
-from xunmix._viz.sheet import Box
+from xunmix._viz.sheet import Rectangle
 
 HEIGHT = 1.55
 _MATCH_WIDTH, _MATCH_HEIGHT = 2.1, 1.05
@@ -21,7 +21,7 @@ _TICKS: dict[str, Any] = {"labelsize": POINTS - 1, "length": 2, "width": 0.5, "p
 
 
 @dataclass(frozen=True)
-class Spectra:
+class SpectraGraph:
     """All the endmembers in one graph, with a legend."""
 
     result: xr.Dataset
@@ -36,7 +36,7 @@ class Spectra:
         return 0.22 + HEIGHT + sheet.AXIS + 0.155 * self._legend_rows
 
     def draw(self, drawn: Figure, top: float) -> None:
-        box = Box(sheet.LEFT, top + 0.22, self.width, HEIGHT)
+        box = Rectangle(sheet.LEFT, top + 0.22, self.width, HEIGHT)
         if self.with_count:
             beside = box._replace(left=box.left + box.width - 1.6, width=1.6)
             _draw_counts(add_axes(drawn, beside), self.result)
@@ -84,7 +84,7 @@ class Matches:
         for i, match in enumerate(self.matches):
             row, column = divmod(i, self._n_columns)
             down = top + _MATCH_TITLE + row * (_MATCH_TITLE + _MATCH_HEIGHT + sheet.AXIS)
-            box = Box(sheet.LEFT + column * cell, down, cell - sheet.AXIS, _MATCH_HEIGHT)
+            box = Rectangle(sheet.LEFT + column * cell, down, cell - sheet.AXIS, _MATCH_HEIGHT)
             axes = add_axes(drawn, box)
             axes.plot(match.positions, match.endmember, color=self.colours[i], linewidth=1.3)
             axes.plot(match.positions, match.library, "k--", linewidth=0.7)
@@ -98,7 +98,7 @@ class Matches:
         return max(1, int((self.width + sheet.AXIS) // _MATCH_WIDTH))
 
 
-def add_axes(drawn: Figure, box: Box) -> Axes:
+def add_axes(drawn: Figure, box: Rectangle) -> Axes:
     width, height = drawn.get_size_inches()
     bottom = height - box.top - box.height
     axes = drawn.add_axes(

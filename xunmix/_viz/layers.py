@@ -11,7 +11,7 @@ from xunmix._viz import composite, style
 from xunmix._viz.canvas import Canvas, ImageSlices
 from xunmix.methods import describe
 
-Bands = str | Sequence[float] | None
+CompositeBands = str | Sequence[float] | None
 
 # A camera's colours are broad, and the mean of several narrow bands has less of their noise.
 _HALF_WIDTH_NM, _MOST_BANDS = 25, 6
@@ -79,7 +79,7 @@ def read(
     cube: xr.DataArray | None,
     canvas: Canvas,
     window: ImageSlices,
-    wanted: Bands,
+    wanted: CompositeBands,
     stretch: composite.Stretch,
 ) -> Layers:
     names = [name for name in ("abundances", "rmse") if name in result]
@@ -121,7 +121,7 @@ def blend(abundances: np.ndarray, colours: list[str]) -> np.ndarray:
 
 
 def _composite_bands(
-    spectra: xr.DataArray, usable: np.ndarray, wanted: Bands
+    spectra: xr.DataArray, usable: np.ndarray, wanted: CompositeBands
 ) -> tuple[list[np.ndarray], str]:
     """The bands whose means are red, green and blue, and what that composite is called."""
     offered, centres = composite.presets(spectra, usable), describe(spectra).wavelengths

@@ -20,7 +20,7 @@ _TALL, _TALL_STRIP, _WIDE_STRIP = 1.25, 6, 1 / 3
 _STRIP_CELL = 0.62
 
 
-class Box(NamedTuple):
+class Rectangle(NamedTuple):
     left: float
     top: float
     width: float
@@ -28,7 +28,7 @@ class Box(NamedTuple):
 
 
 class Panel(NamedTuple):
-    box: Box
+    box: Rectangle
     title: str
 
 
@@ -66,7 +66,9 @@ def arrange(titles: list[str], tallness: float, width: float, top: float) -> She
             row = [wrapped(title, cell - _GAP) for title in group[first : first + n_columns]]
             top += _title_height(row)
             for i, title in enumerate(row):
-                panels.append(Panel(Box(LEFT + i * cell, top, across, across * tallness), title))
+                panels.append(
+                    Panel(Rectangle(LEFT + i * cell, top, across, across * tallness), title)
+                )
             top += across * tallness + below
     return Sheet(panels, top, upright=False)
 
@@ -88,7 +90,7 @@ def _grid(titles: list[str], tallness: float, room: float, top: float, n_columns
     panels = []
     for title, width, (row, column) in zip(titles, widths, places, strict=False):
         at = LEFT + column * cell, top + above + row * pitch
-        panels.append(Panel(Box(*at, shrunk * width, shrunk * width * tallness), title))
+        panels.append(Panel(Rectangle(*at, shrunk * width, shrunk * width * tallness), title))
     return Sheet(panels, top + pitch * max(2, places[len(titles) - 1][0] + 1), upright=False)
 
 
@@ -105,5 +107,5 @@ def _side_by_side(titles: list[str], tallness: float, room: float, top: float) -
     for i, title in enumerate(titles):
         row, column = divmod(i, n_columns)
         at = LEFT + column * cell, top + 0.1 + row * (height + AXIS + 0.1)
-        panels.append(Panel(Box(*at, height / tallness, height), wrapped(title, height, 1)))
+        panels.append(Panel(Rectangle(*at, height / tallness, height), wrapped(title, height, 1)))
     return Sheet(panels, top + n_rows * (height + AXIS + 0.1), upright=True)

@@ -5,7 +5,7 @@ from scipy.optimize import minimize
 from scipy.spatial.distance import cdist
 
 from xunmix._methods.calibration.calibration import onto_simplex
-from xunmix._methods.calibration.process import MOST_CENTRES, Predictor, fit_process
+from xunmix._methods.calibration.process import MOST_CENTRES, ProcessPredictor, fit_process
 
 
 def samples(count, seed):
@@ -34,7 +34,7 @@ def test_the_prediction_is_the_average_of_exact_gaussian_processes():
                     shifted = kernel[25:] - kernel[:25].mean(axis=0)
                     predictions.append(values.mean() + shifted @ contrasts @ solved)
     expected = np.average(predictions, axis=0, weights=np.exp(evidence - np.max(evidence)))
-    np.testing.assert_allclose(Predictor(process)(new.T)[0][0], expected, atol=2e-5)
+    np.testing.assert_allclose(ProcessPredictor(process)(new.T)[0][0], expected, atol=2e-5)
 
 
 def test_many_plots_keep_the_model_small_and_their_order_does_not_matter():
@@ -44,9 +44,9 @@ def test_many_plots_keep_the_model_small_and_their_order_does_not_matter():
         fit_process(spectra[::-1], fractions[::-1])[0],
     )
     assert len(process.spectra) == MOST_CENTRES
-    found = Predictor(process)(new.T)[0]
+    found = ProcessPredictor(process)(new.T)[0]
     assert abs(found.T - expected).mean() < 0.05 * expected[:, 0].std()
-    np.testing.assert_allclose(Predictor(backward)(new.T)[0], found, atol=1e-4)
+    np.testing.assert_allclose(ProcessPredictor(backward)(new.T)[0], found, atol=1e-4)
 
 
 def test_the_projection_is_the_nearest_point_of_the_simplex():

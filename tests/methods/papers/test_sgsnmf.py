@@ -6,7 +6,7 @@ import xunmix
 from xunmix import simulate
 from xunmix._kernels.group_sparse import group_sparse
 from xunmix._methods.core.solvers import minimise_quadratic, solve
-from xunmix._methods.papers.sgsnmf import Groups
+from xunmix._methods.papers.sgsnmf import SuperpixelGroups
 
 
 @pytest.fixture(scope="module")
@@ -19,7 +19,9 @@ def test_abundances_minimise_the_papers_objective():
     rng = np.random.default_rng(0)
     endmembers = rng.random((4, 20))
     pixels = rng.dirichlet(np.full(4, 0.4), 6) @ endmembers + rng.normal(0, 0.05, (6, 20))
-    groups = Groups(np.zeros(6, int), rng.uniform(1, 3, 6), endmembers[:2].mean(0, keepdims=True))
+    groups = SuperpixelGroups(
+        np.zeros(6, int), rng.uniform(1, 3, 6), endmembers[:2].mean(0, keepdims=True)
+    )
     weights = 1 / (16 * solve(groups.means, endmembers)[0] + 1)
 
     def objective(s, pixel, confidence):

@@ -6,7 +6,7 @@ import pytest
 import rioxarray  # noqa: F401
 import xarray as xr
 
-from xunmix._viz.dashboard.exports import View, export
+from xunmix._viz.dashboard.exports import PageChoices, export
 from xunmix._viz.dashboard.page import Page
 from xunmix._viz.dashboard.parts import overlays
 from xunmix._viz.dashboard.parts.maps import corners
@@ -122,7 +122,9 @@ def test_a_zone_has_its_percent_cover_of_the_part_with_data(tmp_path):
     cube = shore().where(lambda cube: cube.y > GRID["y"][15])
     session = Session(cube, cube.unmix.abundances({"forest": FOREST, "lake": LAKE}))
     session.draw_polygon("shore", corners((slice(10, 20), slice(0, 20))))
-    table = pd.read_csv(export(session, "Area table by polygon", str(tmp_path), View(zones=DRAWN)))
+    table = pd.read_csv(
+        export(session, "Area table by polygon", str(tmp_path), PageChoices(zones=DRAWN))
+    )
     assert table["percent_cover"][1] == pytest.approx(100 * WATER[:, :20].mean(), abs=1)
     page = Page(session)
     page.pages[3].prepare(page._sight)()

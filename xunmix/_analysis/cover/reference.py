@@ -11,7 +11,7 @@ import xarray as xr
 from xunmix._labelled.bands.axis import good_bands, wavelengths
 from xunmix._labelled.cubes.dims import Labelled
 from xunmix._labelled.libraries.agreement import on_bands
-from xunmix._methods.cover.mixtures import BUILT, CHAR, DRY, GREEN, SOIL, Measured, Reference
+from xunmix._methods.cover.mixtures import BUILT, CHAR, DRY, GREEN, SOIL, Measured, ReferenceSpectra
 from xunmix._methods.cover.optics import TRANSMITTANCE, WAVELENGTHS
 
 _CLASSES = {"vegetation": GREEN, "npv": DRY, "bare": SOIL, "built": BUILT, "burned": CHAR}
@@ -22,7 +22,7 @@ LEAST_BANDS = 4
 
 
 @cache
-def reference_spectra() -> Reference:
+def reference_spectra() -> ReferenceSpectra:
     """earthlib's spectra by class. Its files are read, as importing it takes a second."""
     package = find_spec("earthlib")
     if package is None or package.origin is None:

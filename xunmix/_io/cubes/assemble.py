@@ -16,7 +16,7 @@ from xunmix._io.cubes.stored import Stored, box_shape
 from xunmix._labelled.cubes import flags
 from xunmix._labelled.cubes.encoding import UNBOUNDED
 
-Chunks = tuple[tuple[int, ...], ...]
+ChunkSizes = tuple[tuple[int, ...], ...]
 _STRIP_BYTES = 2**27
 
 
@@ -95,7 +95,9 @@ def _check(image: Image, source: object) -> None:
             )
 
 
-def _chunks(decoded: Decoded, block: tuple[int, int] | None, asked: Any, source: object) -> Chunks:
+def _chunks(
+    decoded: Decoded, block: tuple[int, int] | None, asked: Any, source: object
+) -> ChunkSizes:
     *frames, bands, height, width = decoded.shape
     rows, columns = tile_chunks(bands, height, width)
     if bands * rows[0] * width * decoded.dtype.itemsize <= _STRIP_BYTES:
@@ -154,7 +156,7 @@ def lazy(stored: Stored, chunks: Any) -> da.Array:
     return da.from_array(array, chunks, name, fancy=False, meta=meta, inline_array=True)
 
 
-def _layer(layer: AuxiliaryLayer, chunks: Chunks) -> xr.Variable:
+def _layer(layer: AuxiliaryLayer, chunks: ChunkSizes) -> xr.Variable:
     if layer.encoding is None:
         values = lazy(layer.stored, chunks)
     else:

@@ -12,13 +12,13 @@ from xunmix._io import envi_header, envi_writing, limits, matfile, protection, t
 from xunmix._io.libraries.options import Options, check_size, numbered
 from xunmix._io.tables import cells
 from xunmix._labelled.bands import units
-from xunmix._labelled.libraries.spectra import Spectra
+from xunmix._labelled.libraries.spectra import ParsedSpectra
 
 _MATRIX_NAMES = ("datalib", "M", "E", "GT", "D", "endmembers", "library", "spectra")
 _Sized = TypeVar("_Sized", bound=Sized)
 
 
-def read_envi(path: Path, options: Options) -> Spectra:
+def read_envi(path: Path, options: Options) -> ParsedSpectra:
     header_path, data = find_pair(path)
     header = envi_header.read_header(header_path, encoding=options.encoding)
     count, n_bands, depth = (header.integer(key) for key in ("lines", "samples", "bands"))
@@ -45,7 +45,7 @@ def read_envi(path: Path, options: Options) -> Spectra:
             f"{header_path} lists {len(names)} spectra names for {count} spectra. "
             "Correct the list; a name cannot hold a comma."
         )
-    spectra = Spectra(values, names, *header.wavelengths(n_bands))
+    spectra = ParsedSpectra(values, names, *header.wavelengths(n_bands))
     if len(named := header.strings("band names")) == n_bands:
         spectra.band_names = named
     if "xunmix labels" in header:
@@ -55,7 +55,7 @@ def read_envi(path: Path, options: Options) -> Spectra:
     return spectra
 
 
-def _restore_labels(spectra: Spectra, labels: object) -> None:
+def _restore_labels(spectra: ParsedSpectra, labels: object) -> None:
     """The exact names and the classes, unless another program has changed the list since."""
     if not isinstance(labels, dict) or not all(isinstance(v, list) for v in labels.values()):
         return
@@ -64,7 +64,7 @@ def _restore_labels(spectra: Spectra, labels: object) -> None:
         spectra.classes = list(map(str, labels.get("material", []))) or None
 
 
-def _add_class_table(spectra: Spectra, data: Path, options: Options) -> None:
+def _add_class_table(spectra: ParsedSpectra, data: Path, options: Options) -> None:
     """A CSV of the same name with a row for each spectrum, as EnMAP-Box and VIPER Tools write."""
     wanted = (f"{data.stem}.csv".lower(), f"{data.name}.csv".lower())
     path = next(
@@ -112,7 +112,7 @@ def is_matlab(path: Path) -> bool:
         return re.match(rb"MATLAB \d\.\d MAT-file", file.read(32)) is not None
 
 
-def read_matlab(path: Path, options: Options) -> Spectra:
+def read_matlab(path: Path, options: Options) -> ParsedSpectra:
     labels, numbers = _text_and_matrices(path)
     if options.variable is None and (bundles := _bundles(labels, numbers)) is not None:
         return bundles
@@ -127,9 +127,11 @@ def read_matlab(path: Path, options: Options) -> Spectra:
     check_size(path, *values.shape)
     names = _first_of_length(labels.values(), len(values)) or numbered(path, len(values))
     if name == "datalib" and len(values) > 3:  # The USGS puts centre, width and channel first.
-        return Spectra(values[3:], names[3:], *units.to_nanometres(values[0], None, values[1]))
+        return ParsedSpectra(
+            values[3:], names[3:], *units.to_nanometres(values[0], None, values[1])
+        )
     axis = _first_of_length(axes, values.shape[1])
-    return Spectra(values, names, None if axis is None else units.to_nanometres(axis)[0])
+    return ParsedSpectra(values, names, None if axis is None else units.to_nanometres(axis)[0])
 
 
 def _first_of_length(candidates: Iterable[_Sized], length: int) -> _Sized | None:
@@ -146,7 +148,7 @@ def _text_and_matrices(path: Path) -> tuple[dict[str, list[str]], dict[str, np.n
     return labels, numbers
 
 
-def _bundles(labels: dict[str, list[str]], numbers: dict[str, np.ndarray]) -> Spectra | None:
+def _bundles(labels: dict[str, list[str]], numbers: dict[str, np.ndarray]) -> ParsedSpectra | None:
     """Endmember bundles: the matrices lib1, lib2, ..., one for each of the `material_names`."""
     materials = labels.get("material_names", [])
     keys = [f"lib{i + 1}" for i in range(len(materials))]
@@ -154,7 +156,7 @@ def _bundles(labels: dict[str, list[str]], numbers: dict[str, np.ndarray]) -> Sp
         return None
     bundles = [numbers[key] for key in keys]
     classes = np.repeat(materials, [bundle.shape[1] for bundle in bundles]).tolist()
-    return Spectra(np.hstack(bundles).T, classes)
+    return ParsedSpectra(np.hstack(bundles).T, classes)
 
 
 def _choose(numbers: dict[str, np.ndarray], path: Path) -> str:

@@ -9,11 +9,11 @@ import numpy as np
 from xunmix._errors import warn
 from xunmix._io.libraries.options import check_size, numbered
 from xunmix._labelled.bands import units
-from xunmix._labelled.libraries.spectra import Spectra
+from xunmix._labelled.libraries.spectra import ParsedSpectra
 from xunmix._labelled.libraries.tables.headings import CLASS, NAME
 
 
-def read_geojson(content: str, path: Path) -> list[Spectra]:
+def read_geojson(content: str, path: Path) -> list[ParsedSpectra]:
     try:
         document = json.loads(content)
     except (json.JSONDecodeError, RecursionError) as error:
@@ -37,7 +37,7 @@ def read_geojson(content: str, path: Path) -> list[Spectra]:
     return parts
 
 
-def _spectrum(properties: dict[str, Any], default_name: str) -> Spectra | None:
+def _spectrum(properties: dict[str, Any], default_name: str) -> ParsedSpectra | None:
     profiles = [value for value in properties.values() if isinstance(value, dict) and "y" in value]
     if not profiles:
         return None
@@ -53,9 +53,9 @@ def _spectrum(properties: dict[str, Any], default_name: str) -> Spectra | None:
     return spectra
 
 
-def _labelled(values: np.ndarray, texts: dict[str, str], default_name: str) -> Spectra:
+def _labelled(values: np.ndarray, texts: dict[str, str], default_name: str) -> ParsedSpectra:
     names = [text for key, text in texts.items() if NAME.match(key)]
     name = texts.get("name") or next(iter(names), "") or default_name
-    spectra = Spectra(values, [name], columns={key: [text] for key, text in texts.items()})
+    spectra = ParsedSpectra(values, [name], columns={key: [text] for key, text in texts.items()})
     spectra.classes = next(([text] for key, text in texts.items() if CLASS.match(key)), None)
     return spectra

@@ -7,11 +7,11 @@ from xunmix._io.libraries.options import check_size
 from xunmix._labelled.bands import units
 from xunmix._labelled.bands.names import key, only_count
 from xunmix._labelled.libraries.library import as_library, unique_labels
-from xunmix._labelled.libraries.spectra import Spectra, joint_centres, stack
+from xunmix._labelled.libraries.spectra import ParsedSpectra, joint_centres, stack
 from xunmix._labelled.libraries.tables.headings import QUANTITY
 
 
-def join(parts: list[Spectra], material: str | bool) -> xr.DataArray:
+def join(parts: list[ParsedSpectra], material: str | bool) -> xr.DataArray:
     parts = _in_one_band_order(parts)
     _name_after_sources(parts)
     if (centres := joint_centres(parts)) is not None:
@@ -25,7 +25,7 @@ def join(parts: list[Spectra], material: str | bool) -> xr.DataArray:
     return as_library(xr.DataArray(spectra.values, coords, ("endmember", "band")))
 
 
-def _band_coords(spectra: Spectra) -> dict[str, object]:
+def _band_coords(spectra: ParsedSpectra) -> dict[str, object]:
     coords: dict[str, object] = {"band": np.arange(1, spectra.values.shape[1] + 1)}
     centres, named = spectra.centres, spectra.band_names
     if named and centres is None:
@@ -41,7 +41,7 @@ def _band_coords(spectra: Spectra) -> dict[str, object]:
     return coords
 
 
-def _name_after_sources(parts: list[Spectra]) -> None:
+def _name_after_sources(parts: list[ParsedSpectra]) -> None:
     """With a file or a sheet for each material, the headings say only what was measured."""
     tables = [part for part in parts if part.source]
     alike = len(tables) > 1 and len({tuple(part.names) for part in tables}) == 1
@@ -54,7 +54,7 @@ def _name_after_sources(parts: list[Spectra]) -> None:
             part.names = [part.source if single else f"{part.source} {n}" for n in part.names]
 
 
-def _in_one_band_order(parts: list[Spectra]) -> list[Spectra]:
+def _in_one_band_order(parts: list[ParsedSpectra]) -> list[ParsedSpectra]:
     named = [part for part in parts if part.band_names and part.centres is None]
     keys = [list(map(key, part.band_names or ())) for part in named]
     for part, own in zip(named, keys, strict=True):
@@ -65,7 +65,7 @@ def _in_one_band_order(parts: list[Spectra]) -> list[Spectra]:
     return parts
 
 
-def _classes(part: Spectra, material: str | bool) -> list[str]:
+def _classes(part: ParsedSpectra, material: str | bool) -> list[str]:
     classes = part.classes or part.names
     if isinstance(material, str):
         columns = {heading.casefold(): column for heading, column in part.columns.items()}

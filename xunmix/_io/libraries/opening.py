@@ -17,7 +17,7 @@ from xunmix._io.libraries.joining import join
 from xunmix._io.libraries.options import Options, check_size, numbered
 from xunmix._io.tables import workbooks
 from xunmix._labelled.libraries.library import as_library, spectral_dim
-from xunmix._labelled.libraries.spectra import Spectra
+from xunmix._labelled.libraries.spectra import ParsedSpectra
 
 _RESULTS = (".nc", ".nc4", ".zarr", ".tif", ".tiff")
 
@@ -130,7 +130,7 @@ def _check_dataset_size(dataset: xr.Dataset, path: Path) -> None:
 
 
 def _from_files(paths: list[Path], options: Options, material: str | bool) -> xr.DataArray:
-    parts: list[Spectra] = []
+    parts: list[ParsedSpectra] = []
     skipped, origins, count = [], [], 0
     for given in paths:
         given.stat()
@@ -156,7 +156,7 @@ def _from_files(paths: list[Path], options: Options, material: str | bool) -> xr
     return join(parts, material)
 
 
-def _name_after_folders(parts: list[Spectra], origins: list[Path]) -> None:
+def _name_after_folders(parts: list[ParsedSpectra], origins: list[Path]) -> None:
     """Repeated names make a class, but "scan1" in one folder is not "scan1" in the next."""
     counts = Counter(file.name for file in set(origins))
     repeated = "".join(name for name, count in counts.items() if count > 1)
@@ -170,7 +170,7 @@ def _name_after_folders(parts: list[Spectra], origins: list[Path]) -> None:
         part.source = part.source and renamed.stem
 
 
-def _read(path: Path, options: Options) -> list[Spectra]:
+def _read(path: Path, options: Options) -> list[ParsedSpectra]:
     """The content tells the format, except for ENVI's data, which has no mark of its own."""
     suffix = path.suffix.lower()
     if suffix in (*sources.ENVI, ".hdr"):

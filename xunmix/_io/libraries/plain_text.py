@@ -14,14 +14,14 @@ from xunmix._io.tables import cells
 from xunmix._io.tables.numerals import NUMBER
 from xunmix._io.tables.reading import as_numbers
 from xunmix._labelled.bands import units
-from xunmix._labelled.libraries.spectra import Spectra
+from xunmix._labelled.libraries.spectra import ParsedSpectra
 from xunmix._labelled.libraries.tables.table import is_garbled, is_missing
 
 SPLIB_AXIS_FILE = re.compile(r"_(wavelengths|wavenumbers?|bandpass|resolution)_", re.I)
 _HEAD = 20_000
 
 
-def read_text_file(path: Path, options: Options) -> list[Spectra]:
+def read_text_file(path: Path, options: Options) -> list[ParsedSpectra]:
     content = text.read_text(path, cells.MAX_TABLE_BYTES, encoding=options.encoding).lstrip("\n")
     head = content[:_HEAD]
     if "\0" in head:
@@ -72,15 +72,15 @@ def _relab_rows(content: str) -> cells.Rows | None:
     return rows if whole and NUMBER.fullmatch(rows[0][0]) and not _rows_of_data(after) else None
 
 
-def _relab(rows: cells.Rows, path: Path) -> Spectra:
+def _relab(rows: cells.Rows, path: Path) -> ParsedSpectra:
     numbers = _block(rows, len(rows[0]), path, None)
     if numbers.shape[1] == 3:
         warn(f"{path} is laid out as a RELAB file, so its third column of errors was left out.")
     centres, _ = units.to_nanometres(numbers[:, 0])
-    return Spectra(numbers[None, :, 1], numbered(path, 1), centres, source=path.stem)
+    return ParsedSpectra(numbers[None, :, 1], numbered(path, 1), centres, source=path.stem)
 
 
-def _envi_plot(content: str, path: Path, options: Options) -> Spectra:
+def _envi_plot(content: str, path: Path, options: Options) -> ParsedSpectra:
     lines = content.split("\n")
     found = [re.match(r" *Column +\d+ *:(.*)", line, re.I) for line in lines]
     names = [column[1].partition("~~")[0].strip() for column in found if column]
@@ -91,10 +91,10 @@ def _envi_plot(content: str, path: Path, options: Options) -> Spectra:
         raise ValueError(f"{path} has rows without all its {len(names)} columns. Export it again.")
     numbers = _block(rows, len(names), path, options.decimal)
     unit = "wavenumber" if "wavenumber" in names[0].lower() else None
-    return Spectra(numbers[:, 1:].T, names[1:], units.to_nanometres(numbers[:, 0], unit)[0])
+    return ParsedSpectra(numbers[:, 1:].T, names[1:], units.to_nanometres(numbers[:, 0], unit)[0])
 
 
-def _ecostress(content: str, path: Path, options: Options) -> Spectra:
+def _ecostress(content: str, path: Path, options: Options) -> ParsedSpectra:
     lines = content.split("\n")
     fields, end = _ecostress_header(lines)
     rows = _rows_of_data(lines[end:])
@@ -118,7 +118,9 @@ def _ecostress(content: str, path: Path, options: Options) -> Spectra:
     percent = re.search("percent|%", fields.get("y units", ""), re.I)
     columns = {key: [value] for key, value in fields.items()}
     name = fields.get("name") or path.stem
-    return Spectra(numbers[None, :, 1] / (100 if percent else 1), [name], centres, columns=columns)
+    return ParsedSpectra(
+        numbers[None, :, 1] / (100 if percent else 1), [name], centres, columns=columns
+    )
 
 
 def _ecostress_header(lines: list[str]) -> tuple[dict[str, str], int]:
@@ -149,7 +151,7 @@ def _splib_axis(path: Path, version: int) -> tuple[str, np.ndarray]:
     return _splib_record(text.read_text(path, cells.MAX_TABLE_BYTES, quiet=True), path)
 
 
-def _splib(content: str, path: Path) -> Spectra:
+def _splib(content: str, path: Path) -> ParsedSpectra:
     title, values = _splib_record(content, path)
     *words, code, _ = title.split() if len(title.split()) > 2 else (path.stem, "", "")
     instrument = code[:3].upper()
@@ -178,4 +180,4 @@ def _splib(content: str, path: Path) -> Spectra:
         centres, _ = units.to_nanometres(np.where(axis[1] > 0, axis[1], np.nan), unit)
         if widths is not None:
             fwhm = widths[1] * (1000 if np.median(widths[1]) < 0.5 else 1)
-    return Spectra(values[None], [" ".join(words)], centres, fwhm)
+    return ParsedSpectra(values[None], [" ".join(words)], centres, fwhm)

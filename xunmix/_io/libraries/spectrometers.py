@@ -11,7 +11,7 @@ from xunmix._io import text
 from xunmix._io.libraries.options import Options, check_size, numbered
 from xunmix._io.tables import cells
 from xunmix._io.tables.reading import as_numbers
-from xunmix._labelled.libraries.spectra import Spectra
+from xunmix._labelled.libraries.spectra import ParsedSpectra
 
 _ASD_START = re.compile(rb"(ASD|asd|as[1-9])")
 _ASD_VALUES = 484
@@ -27,7 +27,7 @@ def is_asd(path: Path) -> bool:
     return bool(_ASD_START.match(start)) and b"\0" in start
 
 
-def read_asd(path: Path) -> Spectra:
+def read_asd(path: Path) -> ParsedSpectra:
     content = text.read_bytes(path, cells.MAX_TABLE_BYTES)
     if len(content) < _ASD_VALUES:
         raise OSError(f"{path} ends within its header, so it is cut short. Copy it again.")
@@ -51,7 +51,7 @@ def read_asd(path: Path) -> Spectra:
             f"{path} holds no white reference, so it has no reflectance. Export it as text to use "
             "its counts or radiance."
         )
-    return Spectra(values[None], numbered(path, 1), first + step * np.arange(count))
+    return ParsedSpectra(values[None], numbered(path, 1), first + step * np.arange(count))
 
 
 def _asd_spectra(
@@ -67,7 +67,7 @@ def _asd_spectra(
     return target, reference, bool(taken)
 
 
-def read_sig(content: str, path: Path, options: Options) -> Spectra:
+def read_sig(content: str, path: Path, options: Options) -> ParsedSpectra:
     _, numbers = _table(content, r"^data *=.*", path, options)
     if numbers.shape[1] < 4:
         raise ValueError(
@@ -77,7 +77,7 @@ def read_sig(content: str, path: Path, options: Options) -> Spectra:
     return _spectrum(path, numbers[:, 0], numbers[:, 3] / 100)
 
 
-def read_sed(content: str, path: Path, options: Options) -> Spectra:
+def read_sed(content: str, path: Path, options: Options) -> ParsedSpectra:
     headings, numbers = _table(content, r"^Data *:.*", path, options)
     stated = re.search(r"^Channels *: *(\d{1,9})", content, re.M)
     if (stated and len(numbers) < int(stated[1])) or numbers.shape[1] != len(headings):
@@ -124,7 +124,7 @@ def _table(content: str, start: str, path: Path, options: Options) -> tuple[list
     return headings, as_numbers(rows, path, decimal)
 
 
-def _spectrum(path: Path, centres: np.ndarray, values: np.ndarray) -> Spectra:
+def _spectrum(path: Path, centres: np.ndarray, values: np.ndarray) -> ParsedSpectra:
     """Where two detectors overlap, each keeps its own half, since their levels differ."""
     if np.isnan(centres).any():
         raise ValueError(f"{path} has a row without a wavelength. Correct or remove that row.")
@@ -133,4 +133,4 @@ def _spectrum(path: Path, centres: np.ndarray, values: np.ndarray) -> Spectra:
         middle = (centres[join - 1] + centres[join]) / 2
         kept[:join] &= centres[:join] <= middle
         kept[join:] &= centres[join:] > middle
-    return Spectra(values[None, kept], numbered(path, 1), centres[kept])
+    return ParsedSpectra(values[None, kept], numbered(path, 1), centres[kept])

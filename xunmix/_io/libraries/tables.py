@@ -8,7 +8,7 @@ from xunmix._io import limits
 from xunmix._io.libraries.options import Options, check_size, numbered
 from xunmix._io.tables import cells, workbooks
 from xunmix._io.tables.reading import as_frame
-from xunmix._labelled.libraries.spectra import Spectra
+from xunmix._labelled.libraries.spectra import ParsedSpectra
 from xunmix._labelled.libraries.tables import axes
 from xunmix._labelled.libraries.tables.body import find_body
 from xunmix._labelled.libraries.tables.layout import find_layout, read_spectra
@@ -18,13 +18,13 @@ _TRIED_LINES = 200
 _TRIED_CHARACTERS = 2_000_000
 
 
-def read_text_table(content: str, path: Path, options: Options) -> list[Spectra]:
+def read_text_table(content: str, path: Path, options: Options) -> list[ParsedSpectra]:
     if len(content) > _TRIED_CHARACTERS:
         _check_size_from_the_top(content, path, options)
     return _read(cells.split_text(content, path), path, options)
 
 
-def read_workbook(path: Path, options: Options) -> list[Spectra]:
+def read_workbook(path: Path, options: Options) -> list[ParsedSpectra]:
     """Every sheet that labels its bands, or else those with as many as the first."""
     sheets = workbooks.read_sheets(path)
     found = _readable_sheets(sheets, path, options)
@@ -39,7 +39,7 @@ def read_workbook(path: Path, options: Options) -> list[Spectra]:
 
 def _readable_sheets(
     sheets: dict[str, cells.Rows], path: Path, options: Options
-) -> dict[str, list[Spectra]]:
+) -> dict[str, list[ParsedSpectra]]:
     found, errors = {}, []
     for title, rows in sheets.items():
         try:
@@ -60,7 +60,7 @@ def _readable_sheets(
     return found
 
 
-def _sheets_of_spectra(found: dict[str, list[Spectra]]) -> list[str]:
+def _sheets_of_spectra(found: dict[str, list[ParsedSpectra]]) -> list[str]:
     firsts = {title: parts[0] for title, parts in found.items()}
     placed = [
         title for title, part in firsts.items() if part.centres is not None or part.band_names
@@ -73,7 +73,7 @@ def _body(rows: cells.Rows, path: Path, options: Options) -> Table:
     return find_body(Table.of(as_frame(rows, path, options.decimal), str(path)), options.layout)
 
 
-def _read(rows: cells.Rows, path: Path, options: Options) -> list[Spectra]:
+def _read(rows: cells.Rows, path: Path, options: Options) -> list[ParsedSpectra]:
     parts = read_spectra(_body(rows, path, options), options.layout, options.material)
     for part in parts:
         if not len(part.values) or part.values.shape[1] < 2:

@@ -17,7 +17,7 @@ _REMAINDER = "{}_remainder"
 
 
 @dataclass(frozen=True)
-class Bands:
+class BandStack:
     maps: dict[Hashable, xr.Variable]
     """The variables that cover the image, with rows and columns last; abundances come first."""
     first: dict[Hashable, int]
@@ -35,7 +35,7 @@ def located(maps: xr.Dataset) -> Labelled:
     return maps if "abundances" in maps else next(iter(maps.data_vars.values()))
 
 
-def as_bands(result: xr.Dataset) -> Bands:
+def as_bands(result: xr.Dataset) -> BandStack:
     space = spatial_dims(located(result))
     if len(space) != 2:
         raise ValueError(
@@ -59,7 +59,7 @@ def as_bands(result: xr.Dataset) -> Bands:
             entry |= _encode(variable.values)
         described[name] = entry
     description = {"space": space, "attrs": result.attrs, "variables": described}
-    return Bands(maps, first, names, description)
+    return BandStack(maps, first, names, description)
 
 
 def _band_names(result: xr.Dataset, name: Hashable, dims: tuple[Hashable, ...]) -> list[str]:

@@ -15,7 +15,7 @@ import xarray as xr
 from xunmix._chunked.stream import stream
 from xunmix._io import envi_header, envi_writing, limits
 from xunmix._io.results import gdal, map_info
-from xunmix._io.results.bands import Bands, as_bands, from_bands
+from xunmix._io.results.bands import BandStack, as_bands, from_bands
 from xunmix._labelled.models.stored import ATTRIBUTE as MODEL_ATTRIBUTE
 
 _DTYPE = np.dtype("<f4")
@@ -33,7 +33,7 @@ _COG = {
 }
 
 
-def _write_pixels(bands: Bands, path: Path, offset: int) -> None:
+def _write_pixels(bands: BandStack, path: Path, offset: int) -> None:
     _, height, width = bands.shape
 
     def write(name: Hashable, where: tuple[slice, ...], block: np.ndarray) -> None:

@@ -16,10 +16,10 @@ class SensorBand(NamedTuple):
     common: str = ""
 
 
-Bands = dict[str, SensorBand]
+SensorBands = dict[str, SensorBand]
 
 
-def _bands(**bands: tuple) -> Bands:
+def _bands(**bands: tuple) -> SensorBands:
     return {name: SensorBand(*band) for name, band in bands.items()}
 
 
@@ -83,7 +83,7 @@ _OLCI |= {681.25: 7.5, 708.75: 10, 753.75: 7.5, 761.25: 2.5, 764.375: 3.75, 767.
 _OLCI |= {778.75: 15, 865: 20, 885: 10, 900: 10, 940: 20, 1020: 40}
 
 
-def _numbered(widths: dict) -> Bands:
+def _numbered(widths: dict) -> SensorBands:
     return {f"b{number}": SensorBand(*band) for number, band in enumerate(widths.items(), 1)}
 
 
@@ -93,7 +93,7 @@ OLCI = _numbered(_OLCI)
 @dataclass(frozen=True, eq=False)
 class Sensor:
     name: str
-    bands: Bands
+    bands: SensorBands
     platforms: str
     """A pattern for what catalogues call the instrument or its satellites."""
     not_spectral: tuple[str, ...] = ()

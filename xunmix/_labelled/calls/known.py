@@ -18,7 +18,7 @@ from xunmix._labelled.libraries.library import class_means, class_numbers
 from xunmix._labelled.models.resampled import library_arrays, stored_library
 from xunmix._labelled.models.stored import with_model
 from xunmix._labelled.result import build_result, solved_maps
-from xunmix._methods.abundances.hapke import Geometry, hapke_pixels
+from xunmix._methods.abundances.hapke import ViewingGeometry, hapke_pixels
 from xunmix._methods.core.solvers import check_solver, unmix_products
 from xunmix._types import Cube, Mask, PerSpectrum, Spectra
 
@@ -84,7 +84,7 @@ def _solve(
     solver, spectra, hapke = model["solver"].item(), library.values, None
     if "weights" in model:
         _require_reflectance(scene, spectra)
-        geometry = Geometry(model["incidence"].item(), model["emergence"].item())
+        geometry = ViewingGeometry(model["incidence"].item(), model["emergence"].item())
         hapke = geometry, model["weights"].values
     if smoothness:
         check = _check_reflectance if hapke else partial(check_fit, solver=solver)
@@ -98,7 +98,7 @@ def _solve(
 
 def _geometry(
     mixing: str, solver: str, incidence: float | None, emergence: float | None, *weights: Any
-) -> Geometry | None:
+) -> ViewingGeometry | None:
     """None for linear mixing."""
     if mixing not in ("linear", "hapke"):
         raise ValueError(f"Unknown mixing {mixing!r}. Choose 'linear' or 'hapke'.")
@@ -111,7 +111,7 @@ def _geometry(
             f"mixing='hapke' takes only solver='fcls', not {solver!r}, because the albedo of a "
             "mixture is a weighted mean of its grains' albedos. Leave out solver=."
         )
-    geometry = Geometry(float(30 if incidence is None else incidence), float(emergence or 0))
+    geometry = ViewingGeometry(float(30 if incidence is None else incidence), float(emergence or 0))
     for name, angle in vars(geometry).items():
         if not 0 <= angle < 90:
             raise ValueError(f"{name} must be from 0 to under 90 degrees, not {angle:g}.")
@@ -162,7 +162,7 @@ def _check_reflectance(spectra: np.ndarray, pixels: np.ndarray) -> None:
 
 
 def _solve_hapke(
-    scene: Scene, spectra: np.ndarray, geometry: Geometry, weights: np.ndarray
+    scene: Scene, spectra: np.ndarray, geometry: ViewingGeometry, weights: np.ndarray
 ) -> dict[str, Any]:
     function = partial(hapke_pixels, geometry=geometry, weights=weights)
     stack = map_pixels(scene.raster, spectra, function, len(spectra) + 1, check=_check_reflectance)

@@ -22,8 +22,8 @@ from xunmix._labelled.models.resampled import library_arrays, on_scene_bands, st
 from xunmix._labelled.models.stored import with_model
 from xunmix._labelled.result import build_result, solved_maps
 from xunmix._methods.abundances.mesma import (
+    ModelSearch,
     Rules,
-    Search,
     count_models,
     hidden_mixtures,
     list_models,
@@ -105,18 +105,18 @@ def map_scene(scene: Scene, model: xr.Dataset) -> dict[str, xr.Variable]:
 
 def _plan_search(
     library: xr.DataArray, max_classes: int, rules: Rules, max_models: float
-) -> Search:
+) -> ModelSearch:
     classes, n_bands = class_numbers(library), int(np.isfinite(library.values).all(axis=0).sum())
     largest = min(max_classes, int(classes.max()) + 1, n_bands)
     _check_model_count(count_models(classes, largest), max_models)
-    return Search(classes, [list_models(classes, k + 1) for k in range(largest)], rules)
+    return ModelSearch(classes, [list_models(classes, k + 1) for k in range(largest)], rules)
 
 
 def _solve(
     scene: Scene,
     library: xr.DataArray,
     shade: np.ndarray | None,
-    search: Search,
+    search: ModelSearch,
     *,
     find_faulty: bool,
 ) -> tuple[xr.DataArray, dict[str, Any], Array]:
@@ -167,7 +167,7 @@ def _check_scale(with_shade: np.ndarray, pixels: np.ndarray) -> None:
 
 
 def _judge_probe(
-    search: Search,
+    search: ModelSearch,
     with_shade: np.ndarray,
     axis: xr.DataArray | None,
     lazy: bool,

@@ -20,9 +20,9 @@ from xunmix._labelled.models.stored import with_model
 from xunmix._labelled.result import build_result, solved_maps
 from xunmix._methods.abundances.network import Network
 from xunmix._methods.abundances.regression import (
+    MixtureRecipe,
     NetworkPredictor,
     Predictor,
-    Recipe,
     fit_network,
     fit_regressor,
     held_out_rmse,
@@ -70,7 +70,7 @@ def regression(
     seed = int(np.random.default_rng(rng).integers(2**31))
     generator = np.random.default_rng(seed)
     with single_threaded_blas():
-        recipe = Recipe(spectra, classes, *scene_errors(pixels, spectra), **options)
+        recipe = MixtureRecipe(spectra, classes, *scene_errors(pixels, spectra), **options)
         if regressor is None:
             predict: Predictor = fit_network(recipe, generator)
         else:
@@ -120,8 +120,10 @@ def map_scene(scene: Scene, model: xr.Dataset) -> dict[str, xr.Variable]:
         predict = NetworkPredictor(projection, Network.from_arrays(model), linear)
     else:
         residuals = np.nan_to_num(on_scene_bands(model["residuals"], scene)[:, bands])
-        options = {name: model[name].item() for name in Recipe._fields[3:]}
-        recipe = Recipe(library.values[:, bands], class_numbers(library), residuals, **options)
+        options = {name: model[name].item() for name in MixtureRecipe._fields[3:]}
+        recipe = MixtureRecipe(
+            library.values[:, bands], class_numbers(library), residuals, **options
+        )
         with single_threaded_blas():
             predict = fit_network(recipe, np.random.default_rng(model["seed"].item()))
     means = class_means(library) if "material" in library.coords else library

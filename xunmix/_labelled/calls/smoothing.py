@@ -15,7 +15,7 @@ from xunmix._chunked.tiles import map_with_halo
 from xunmix._labelled.calls.probing import gather_patches, usable_bands
 from xunmix._labelled.cubes.scene import Scene
 from xunmix._labelled.result import solved_maps
-from xunmix._methods.abundances.hapke import Geometry, abundances_and_rmse, albedo_pixels
+from xunmix._methods.abundances.hapke import ViewingGeometry, abundances_and_rmse, albedo_pixels
 from xunmix._methods.abundances.noise import noise_level
 from xunmix._methods.abundances.total_variation import HALO, ROUNDS, Smoother, choose_smoothness
 from xunmix._methods.core.sample import require_neighbours
@@ -40,7 +40,7 @@ def solve_smoothly(
     check: ProbeCheck,
     *,
     sparsity: float = 0.0,
-    hapke: tuple[Geometry, np.ndarray] | None = None,
+    hapke: tuple[ViewingGeometry, np.ndarray] | None = None,
 ) -> tuple[dict[str, Any], float]:
     """The maps, and the smoothness that was used. `hapke` is the geometry and the weights."""
     raster = scene.raster
@@ -76,7 +76,7 @@ def solve_smoothly(
     return solved_maps(scene, stack, n), float(smoothness)
 
 
-def _linear(values: np.ndarray, geometry: Geometry | None) -> np.ndarray:
+def _linear(values: np.ndarray, geometry: ViewingGeometry | None) -> np.ndarray:
     """What mixes linearly."""
     return values if geometry is None else albedo_pixels(values, geometry)
 
@@ -94,7 +94,7 @@ def _finish(
     abundances: np.ndarray,
     spectra: np.ndarray,
     scaled: bool,
-    hapke: tuple[Geometry, np.ndarray] | None,
+    hapke: tuple[ViewingGeometry, np.ndarray] | None,
 ) -> np.ndarray:
     if hapke:
         return abundances_and_rmse(pixels, spectra, abundances, *hapke)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xunmix._labelled.libraries.spectra import Spectra, joint_centres, stack
+from xunmix._labelled.libraries.spectra import ParsedSpectra, joint_centres, stack
 from xunmix._labelled.libraries.tables.body import find_body
 from xunmix._labelled.libraries.tables.headings import AXIS
 from xunmix._labelled.libraries.tables.layout import read_spectra
@@ -56,7 +56,7 @@ def from_frame(frame: pd.DataFrame) -> xr.DataArray:
     return xr.DataArray(spectra.values, coords, ("endmember", "band"))
 
 
-def _band_coords(spectra: Spectra) -> dict[str, Any]:
+def _band_coords(spectra: ParsedSpectra) -> dict[str, Any]:
     """The table's own labels stay, so that bands can be selected by them."""
     coords: dict[str, Any] = {}
     if spectra.band_names:

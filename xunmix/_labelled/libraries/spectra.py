@@ -10,7 +10,7 @@ _MOST_JOINED_BANDS = 10_000
 
 
 @dataclass
-class Spectra:
+class ParsedSpectra:
     values: np.ndarray
     """(spectrum, band)"""
     names: list[str]
@@ -27,7 +27,7 @@ class Spectra:
     """The file or the sheet, if its name may be the better one for the spectra."""
 
 
-def joint_centres(parts: list[Spectra]) -> np.ndarray | None:
+def joint_centres(parts: list[ParsedSpectra]) -> np.ndarray | None:
     """The wavelengths of all the parts together, or None if they have the same bands already."""
     grids = [part.centres for part in parts if part.centres is not None]
     same = all(np.array_equal(grid, grids[0], equal_nan=True) for grid in grids)
@@ -46,7 +46,7 @@ def joint_centres(parts: list[Spectra]) -> np.ndarray | None:
     return grid
 
 
-def stack(parts: list[Spectra], centres: np.ndarray | None) -> Spectra:
+def stack(parts: list[ParsedSpectra], centres: np.ndarray | None) -> ParsedSpectra:
     """The parts as one, on the `centres` that `joint_centres` gave."""
     names = [name for part in parts for name in part.names]
     classes = None
@@ -56,7 +56,9 @@ def stack(parts: list[Spectra], centres: np.ndarray | None) -> Spectra:
         placed = next((part for part in parts if part.centres is not None), parts[0])
         band_names = next((part.band_names for part in parts if part.band_names), None)
         values = np.concatenate([part.values for part in parts])
-        return Spectra(values, names, placed.centres, placed.fwhm, classes, band_names=band_names)
+        return ParsedSpectra(
+            values, names, placed.centres, placed.fwhm, classes, band_names=band_names
+        )
 
     from xunmix._labelled.bands.resampling import interpolate_spectra
 
@@ -65,4 +67,4 @@ def stack(parts: list[Spectra], centres: np.ndarray | None) -> Spectra:
         for part in parts
         if part.centres is not None
     ]
-    return Spectra(np.concatenate(blocks), names, centres, classes=classes)
+    return ParsedSpectra(np.concatenate(blocks), names, centres, classes=classes)

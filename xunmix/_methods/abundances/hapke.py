@@ -14,7 +14,7 @@ _BATCH_VALUES = 500_000
 
 
 @dataclass(frozen=True)
-class Geometry:
+class ViewingGeometry:
     """Degrees from the surface's normal."""
 
     incidence: float
@@ -39,13 +39,13 @@ class Geometry:
         return 1 - ((np.sqrt((total * r) ** 2 + leading * (1 - r)) - total * r) / leading) ** 2
 
 
-def albedo_pixels(pixels: np.ndarray, geometry: Geometry) -> np.ndarray:
+def albedo_pixels(pixels: np.ndarray, geometry: ViewingGeometry) -> np.ndarray:
     """`Geometry.albedo`, under which a value that is not finite stays so."""
     return np.where(np.isfinite(pixels), geometry.albedo(pixels), np.nan)
 
 
 def hapke_pixels(
-    pixels: np.ndarray, spectra: np.ndarray, geometry: Geometry, weights: np.ndarray
+    pixels: np.ndarray, spectra: np.ndarray, geometry: ViewingGeometry, weights: np.ndarray
 ) -> np.ndarray:
     """Rows of abundances, then the RMSE in reflectance, for (band, pixel) reflectances."""
     albedos, step = geometry.albedo(spectra), max(1, _BATCH_VALUES // len(pixels))
@@ -60,7 +60,7 @@ def abundances_and_rmse(
     pixels: np.ndarray,
     spectra: np.ndarray,
     sections: np.ndarray,
-    geometry: Geometry,
+    geometry: ViewingGeometry,
     weights: np.ndarray,
 ) -> np.ndarray:
     """Rows of fractions of the mass, then the RMSE in reflectance.

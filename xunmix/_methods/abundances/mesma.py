@@ -25,7 +25,7 @@ class Rules:
 
 
 @dataclass(frozen=True)
-class Search:
+class ModelSearch:
     classes: np.ndarray
     """The class of each spectrum, from 0."""
     levels: list[np.ndarray]
@@ -48,7 +48,7 @@ def list_models(classes: np.ndarray, k: int) -> np.ndarray:
     return np.array([model for group in groups for model in itertools.product(*group)], np.int32)
 
 
-def mesma_pixels(pixels: np.ndarray, spectra: np.ndarray, search: Search) -> np.ndarray:
+def mesma_pixels(pixels: np.ndarray, spectra: np.ndarray, search: ModelSearch) -> np.ndarray:
     """Rows of class fractions, RMSE, brightness, each class's spectrum, and 1 where unmodelled.
 
     `pixels` is (band, pixel), and the last of `spectra` is the shade. Fractions are divided by
@@ -92,7 +92,7 @@ def mesma_pixels(pixels: np.ndarray, spectra: np.ndarray, search: Search) -> np.
     return out
 
 
-def hidden_mixtures(pixels: np.ndarray, spectra: np.ndarray, search: Search) -> float:
+def hidden_mixtures(pixels: np.ndarray, spectra: np.ndarray, search: ModelSearch) -> float:
     """The fraction of (band, pixel) spectra in which `min_improvement` moves some fraction far."""
     if not search.rules.min_improvement or pixels.shape[1] < _LEAST_TRIED:
         return 0.0

@@ -23,7 +23,7 @@ Predictor = Callable[[np.ndarray], np.ndarray]
 """From (band, pixel) spectra to (class, pixel) fractions."""
 
 
-class Recipe(NamedTuple):
+class MixtureRecipe(NamedTuple):
     """How the mixtures are made. Spectra and noise are in the cube's units."""
 
     spectra: np.ndarray
@@ -89,7 +89,7 @@ def draw_mixtures(
 
 
 def _examples(
-    recipe: Recipe, count: int, copies: int, projection: np.ndarray, rng: np.random.Generator
+    recipe: MixtureRecipe, count: int, copies: int, projection: np.ndarray, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
     """(example, feature) and (example, class). The rows of `projection` are orthonormal, so white
     noise stays white."""
@@ -104,7 +104,7 @@ def _examples(
     return mixtures, np.tile(fractions, (copies, 1))
 
 
-def fit_network(recipe: Recipe, rng: np.random.Generator) -> NetworkPredictor:
+def fit_network(recipe: MixtureRecipe, rng: np.random.Generator) -> NetworkPredictor:
     """On the leading singular vectors of the library."""
     n_classes = int(recipe.classes.max()) + 1
     _, singular, vectors = np.linalg.svd(recipe.spectra, full_matrices=False)
@@ -120,7 +120,7 @@ def fit_network(recipe: Recipe, rng: np.random.Generator) -> NetworkPredictor:
     return NetworkPredictor(projection.astype(np.float32), network, linear.astype(np.float32))
 
 
-def fit_regressor(recipe: Recipe, regressor: Any, rng: np.random.Generator) -> Predictor:
+def fit_regressor(recipe: MixtureRecipe, regressor: Any, rng: np.random.Generator) -> Predictor:
     """A copy of a scikit-learn regressor for each class's departure from equal abundances."""
     from sklearn.base import clone
     from sklearn.multioutput import MultiOutputRegressor
@@ -132,7 +132,7 @@ def fit_regressor(recipe: Recipe, regressor: Any, rng: np.random.Generator) -> P
     return _RegressorPredictor(fitted, scale)
 
 
-def held_out_rmse(recipe: Recipe, predict: Predictor, rng: np.random.Generator) -> float:
+def held_out_rmse(recipe: MixtureRecipe, predict: Predictor, rng: np.random.Generator) -> float:
     """The fractions' error on new mixtures."""
     mixtures, fractions = _examples(recipe, _HELD_OUT, 1, np.eye(recipe.spectra.shape[1]), rng)
     return float(np.sqrt(np.mean((predict(mixtures.T) - fractions.T) ** 2)))

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from xunmix._methods.calibration.process import Predictor, Process, fit_process
+from xunmix._methods.calibration.process import Process, ProcessPredictor, fit_process
 from xunmix._methods.calibration.replicates import replicate_sets
 
 _MOST_SINGLE_FOLDS = 50
@@ -48,7 +48,7 @@ def fit_calibration(
     folds = _folds(groups)
     for fold in np.unique(folds):
         out, kept = folds == fold, folds[firsts] != fold
-        predictor = Predictor(fit_process(means[kept], fractions[firsts[kept]])[0])
+        predictor = ProcessPredictor(fit_process(means[kept], fractions[firsts[kept]])[0])
         held_out[:, out], distances[:, out] = predictor(spectra[out].T)
     held_out = onto_simplex(held_out)
     reach = _REACH**2 * np.quantile(distances, _USUAL_QUANTILE, axis=1).clip(1e-4)
@@ -62,7 +62,7 @@ def calibrated_pixels(pixels: np.ndarray, calibration: Calibration) -> np.ndarra
     """For (band, pixel): each class's fraction, the RMSE, each fraction's standard deviation, and
     the novelty, which is above 1 for a pixel unlike every plot. All are NaN without a spectrum.
     """
-    count, predictor = len(calibration.endmembers), Predictor(calibration.process)
+    count, predictor = len(calibration.endmembers), ProcessPredictor(calibration.process)
     endmembers, variances = (
         calibration.endmembers.T.astype(np.float32),
         calibration.variances.astype(np.float32),

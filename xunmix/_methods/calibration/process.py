@@ -67,7 +67,7 @@ def fit_process(spectra: np.ndarray, fractions: np.ndarray) -> tuple[Process, np
     return Process(spectra[centres], means, axes, scales, intercept, slopes, weights), centres
 
 
-class Predictor:
+class ProcessPredictor:
     """A process, laid out so that many pixels need only a few products in single precision."""
 
     def __init__(self, process: Process) -> None:

@@ -17,7 +17,7 @@ from xunmix._methods.cover.mixtures import (
     SNOW,
     USUAL_CLASSES,
     WATER,
-    Reference,
+    ReferenceSpectra,
     draw_fractions,
     mix,
     observe,
@@ -51,7 +51,7 @@ class Classifier:
         return self.network(features(self.projection, spectra.T.astype(np.float32)))
 
 
-def fit_classifier(reference: Reference, response: np.ndarray) -> Classifier:
+def fit_classifier(reference: ReferenceSpectra, response: np.ndarray) -> Classifier:
     """The same (wavelength, band) response always gives the same classifier."""
     rng, bins = np.random.default_rng(0), binning(response)
     binned = response @ bins
@@ -72,7 +72,9 @@ def fit_classifier(reference: Reference, response: np.ndarray) -> Classifier:
     return Classifier(projection @ bins.T, network)
 
 
-def _nearly_pure(reference: Reference, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+def _nearly_pure(
+    reference: ReferenceSpectra, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
     """Surfaces like a scene's endmembers, and their fractions of `BROAD_CLASSES`."""
     lit = BROAD_CLASSES[:-1]
     fractions = draw_fractions(lit, 2 * _SPECTRA, rng) ** 3

@@ -10,7 +10,7 @@ from xunmix._methods.cover.features import binning, features, find_projection
 from xunmix._methods.cover.mixtures import (
     CLOUD,
     COVER_CLASSES,
-    Reference,
+    ReferenceSpectra,
     draw_surfaces,
     simulate_cover,
     smooth_gains,
@@ -47,7 +47,9 @@ class CoverModel:
     """(class, class): the fractions given to simulated pixels that are mostly the row's class."""
 
 
-def fit_cover(reference: Reference, classes: Sequence[str], response: np.ndarray) -> CoverModel:
+def fit_cover(
+    reference: ReferenceSpectra, classes: Sequence[str], response: np.ndarray
+) -> CoverModel:
     """The same classes and (wavelength, band) response always give the same model."""
     rng, bins = np.random.default_rng(0), binning(response)
     binned = response @ bins
@@ -77,7 +79,10 @@ def fit_cover(reference: Reference, classes: Sequence[str], response: np.ndarray
 
 
 def _foreign_pixels(
-    reference: Reference, classes: Sequence[str], response: np.ndarray, rng: np.random.Generator
+    reference: ReferenceSpectra,
+    classes: Sequence[str],
+    response: np.ndarray,
+    rng: np.random.Generator,
 ) -> np.ndarray:
     """Pixels that are mostly cloud or a class that was not asked for, and spectra of nothing."""
     everything = (*COVER_CLASSES, CLOUD)

@@ -21,7 +21,7 @@ class Measured(NamedTuple):
     chances: np.ndarray
 
 
-Reference = Mapping[str, Measured]
+ReferenceSpectra = Mapping[str, Measured]
 
 _MODELLED = {WATER: optics.water, SNOW: optics.snow, CLOUD: optics.cloud}
 
@@ -62,7 +62,7 @@ def smooth_gains(count: int, spread: float, rng: np.random.Generator) -> np.ndar
 
 
 def draw_surfaces(
-    reference: Reference, name: str, count: int, rng: np.random.Generator
+    reference: ReferenceSpectra, name: str, count: int, rng: np.random.Generator
 ) -> np.ndarray:
     """(spectrum, wavelength): pure, sunlit surfaces of one class."""
     if name in _MODELLED:
@@ -108,7 +108,10 @@ def draw_fractions(classes: Sequence[str], count: int, rng: np.random.Generator)
 
 
 def mix(
-    reference: Reference, classes: Sequence[str], fractions: np.ndarray, rng: np.random.Generator
+    reference: ReferenceSpectra,
+    classes: Sequence[str],
+    fractions: np.ndarray,
+    rng: np.random.Generator,
 ) -> np.ndarray:
     """(pixel, wavelength): linear mixtures with these (pixel, class) fractions."""
     surfaces = np.zeros((len(fractions), len(WAVELENGTHS)), np.float32)
@@ -133,7 +136,7 @@ def observe(surfaces: np.ndarray, response: np.ndarray, rng: np.random.Generator
 
 
 def simulate_cover(
-    reference: Reference,
+    reference: ReferenceSpectra,
     classes: Sequence[str],
     response: np.ndarray,
     count: int,

@@ -54,7 +54,7 @@ def sgsnmf(
     if sparsity is None:
         sparsity = _SPARSITY_PER_NOISE * (noise * n_bands) ** 0.5
 
-    groups = Groups.of(sample, width, compactness)
+    groups = SuperpixelGroups.of(sample, width, compactness)
     abundances = partial(groups.abundances, sample.pixels, sparsity)
     first = _start(start, sample, groups, n, rng)
     steps = alternate(sample.pixels, first, abundances, _LEAST_GAIN * noise)
@@ -79,7 +79,7 @@ def tile_map(endmembers: np.ndarray, sparsity: float, width: float, compactness:
 
 
 @dataclass(frozen=True)
-class Groups:
+class SuperpixelGroups:
     """Each pixel's superpixel and confidence index, and each superpixel's mean spectrum."""
 
     labels: np.ndarray
@@ -87,7 +87,7 @@ class Groups:
     means: np.ndarray
 
     @classmethod
-    def of(cls, sample: Sample, width: float, compactness: float) -> "Groups":
+    def of(cls, sample: Sample, width: float, compactness: float) -> "SuperpixelGroups":
         pixels, labels = sample.pixels, superpixels(sample, width, compactness)
         means, places = group_means(pixels, labels), np.argwhere(sample.valid)
         dot = partial(np.einsum, "pb,pb->p")
@@ -115,7 +115,7 @@ class Groups:
 
 
 def _start(
-    start: str, sample: Sample, groups: Groups, n: int, rng: np.random.Generator
+    start: str, sample: Sample, groups: SuperpixelGroups, n: int, rng: np.random.Generator
 ) -> np.ndarray:
     if start == "random":
         # An endmember that starts with few pixels is starved, so k-means spreads the draw first.
@@ -134,6 +134,6 @@ def _map_tile(
     endmembers: np.ndarray, sparsity: float, width: float, compactness: float, tile: Sample
 ) -> dict[str, np.ndarray]:
     require_neighbours(tile.spatial, "sgsnmf")
-    groups = Groups.of(tile, width, compactness)
+    groups = SuperpixelGroups.of(tile, width, compactness)
     abundances = groups.abundances(tile.pixels, sparsity, endmembers)
     return {"abundances": abundances.T, "confidence": groups.confidence}

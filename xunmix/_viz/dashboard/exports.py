@@ -35,7 +35,7 @@ FORMATS = {
 
 
 @dataclass(frozen=True)
-class View:
+class PageChoices:
     """The choices on the page that a file follows."""
 
     frame: Frame = field(default_factory=dict)
@@ -44,7 +44,7 @@ class View:
     zones: str | None = None
 
 
-def export(session: Session, kind: str, typed: str, view: View | None = None) -> Path:
+def export(session: Session, kind: str, typed: str, view: PageChoices | None = None) -> Path:
     """Write block by block. No file is ever replaced."""
     path, usual = Path(local_path(typed)).absolute(), Path(FORMATS[kind])
     path = path / usual if path.is_dir() else path
@@ -54,11 +54,11 @@ def export(session: Session, kind: str, typed: str, view: View | None = None) ->
         if each.exists():
             raise ValueError(f"{each} exists. Choose another name.")
     check_folder(path)
-    _write(session, kind, path, view or View())
+    _write(session, kind, path, view or PageChoices())
     return path
 
 
-def _write(session: Session, kind: str, path: Path, view: View) -> None:
+def _write(session: Session, kind: str, path: Path, view: PageChoices) -> None:
     if kind == "Drawn polygons":
         session.polygons(DRAWN).save(path, session.cube)
     elif kind.startswith("Figure"):
@@ -75,7 +75,7 @@ def _write(session: Session, kind: str, path: Path, view: View) -> None:
         session.require().result.unmix.save(path)
 
 
-def _write_figure(session: Session, path: Path, view: View) -> None:
+def _write_figure(session: Session, path: Path, view: PageChoices) -> None:
     from xunmix._viz.picture import save_picture
 
     run = session.require()
@@ -85,7 +85,7 @@ def _write_figure(session: Session, path: Path, view: View) -> None:
     save_picture(run.result.isel(view.frame), path, session.name, part, **options)
 
 
-def _areas(session: Session, kind: str, view: View) -> xr.DataArray:
+def _areas(session: Session, kind: str, view: PageChoices) -> xr.DataArray:
     if not kind.endswith("plots"):
         zones = session.polygons(view.zones) if kind.endswith("polygon") else None
         return session.measures.measure(session.require(), zones)

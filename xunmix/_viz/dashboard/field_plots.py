@@ -6,11 +6,11 @@ import xarray as xr
 
 from xunmix._viz import cover
 from xunmix._viz.dashboard.calls import as_texts
-from xunmix._viz.dashboard.inputs import Plots
+from xunmix._viz.dashboard.inputs import PlotsFile
 from xunmix._viz.dashboard.state import Run, Validation
 
 
-def validated(run: Run, plots: Plots) -> Validation:
+def validated(run: Run, plots: PlotsFile) -> Validation:
     errors = run.result.unmix.validate(plots.path, **plots.options)
     arguments = ", ".join(["plots", *as_texts(plots.options)])
     opening = () if plots.step in run.steps else (plots.step,)

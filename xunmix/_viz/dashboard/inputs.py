@@ -40,7 +40,7 @@ class Library:
 
 
 @dataclass(frozen=True, eq=False)
-class Plots:
+class PlotsFile:
     path: str
     places: np.ndarray
     """(plot, 2): rows and columns of the whole scene, with whole numbers at centres."""
@@ -48,7 +48,7 @@ class Plots:
     """The `classes` and `crs` to read them with."""
 
     @classmethod
-    def load(cls, path: str, cube: xr.DataArray, options: Mapping[str, Any]) -> "Plots":
+    def load(cls, path: str, cube: xr.DataArray, options: Mapping[str, Any]) -> "PlotsFile":
         places = cube.unmix.locate_plots(path, crs=options.get("crs"))
         return cls(path, places.to_numpy(), options)
 

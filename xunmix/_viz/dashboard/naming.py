@@ -11,14 +11,14 @@ from xunmix._viz.dashboard.inputs import Library
 from xunmix._viz.dashboard.state import EDITED, Run
 from xunmix._viz.looks import is_numbered
 
-Groups = dict[str, list[str]]
+NameGroups = dict[str, list[str]]
 """Each new name, with the present names of the materials that take it."""
 
 # In radians. Two runs' versions of one material are closer than this.
 _SAME_MATERIAL = 0.15
 
 
-def grouped(run: Run, groups: Groups) -> Run:
+def grouped(run: Run, groups: NameGroups) -> Run:
     new_names = {old: new for new, members in groups.items() for old in members}
     # The spectra behind a material, if it has several, must follow it to its new name.
     if len(new_names) > len(groups) or "spectrum_material" in run.result:
@@ -39,7 +39,7 @@ def after_library(run: Run, library: Library, metric: str) -> Run:
 
 def as_suggested(run: Run) -> Run:
     """Numbered endmembers take the names of what they look like, and those alike are merged."""
-    groups: Groups = {}
+    groups: NameGroups = {}
     for name, description in zip(run.names, run.descriptions, strict=True):
         if description != name:
             suggestion = description.removeprefix(f"{name} (").removesuffix(")")
@@ -50,9 +50,9 @@ def as_suggested(run: Run) -> Run:
     return grouped(run, groups)
 
 
-def _carried_groups(run: Run, earlier: Run, chosen: dict[str, str]) -> Groups:
+def _carried_groups(run: Run, earlier: Run, chosen: dict[str, str]) -> NameGroups:
     """The merges and renamings that give this run's endmembers their `chosen` earlier names."""
-    groups: Groups = {}
+    groups: NameGroups = {}
     for label, old_label in _same_endmembers(run, earlier.unnamed or earlier).items():
         if old_label in chosen:
             groups.setdefault(chosen[old_label], []).append(label)

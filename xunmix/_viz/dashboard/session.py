@@ -15,7 +15,7 @@ from xunmix._viz import style
 from xunmix._viz.canvas import ImageSlices
 from xunmix._viz.dashboard import edits, field_plots, naming
 from xunmix._viz.dashboard.calls import applied, as_texts, call, method_options, needs_spectra
-from xunmix._viz.dashboard.inputs import Library, Plots, plot_options
+from xunmix._viz.dashboard.inputs import Library, PlotsFile, plot_options
 from xunmix._viz.dashboard.measures import Measures
 from xunmix._viz.dashboard.polygons import DRAWN, Polygons
 from xunmix._viz.dashboard.scenery import Frame, Scenery
@@ -211,14 +211,14 @@ class Session:
         return "Mapped the deepest absorption from {} to {} nm. See Layer.".format(*window)
 
     def open_plots(self, path: str) -> str:
-        plots = Plots.load(path, self.cube, plot_options(*self.state.plot_texts))
+        plots = PlotsFile.load(path, self.cube, plot_options(*self.state.plot_texts))
         self.history.change(plots=plots)
         return f"Opened {len(plots.places)} plots. See Check, to validate or to calibrate."
 
     def describe_plots(self, classes: str, crs: str) -> str:
         """Say how to read the present plots, and any that are opened later."""
         old = self.state.plots
-        plots = old and Plots.load(old.path, self.cube, plot_options(classes, crs))
+        plots = old and PlotsFile.load(old.path, self.cube, plot_options(classes, crs))
         self.history.change(plot_texts=(classes, crs), plots=plots)
         return "The plots will be read with these settings."
 
@@ -289,7 +289,7 @@ class Session:
             raise ValueError("There is no library. Open one at the top of the page.")
         return self.state.library
 
-    def _plots(self) -> Plots:
+    def _plots(self) -> PlotsFile:
         if self.state.plots is None:
             raise ValueError("There are no field plots. Open them at the top of the page.")
         return self.state.plots

@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from xunmix._viz import style
-from xunmix._viz.dashboard.inputs import Library, Plots
+from xunmix._viz.dashboard.inputs import Library, PlotsFile
 from xunmix._viz.dashboard.polygons import Polygons
 from xunmix._viz.dashboard.scope import Scope
 from xunmix._viz.looks import described_labels
@@ -75,7 +75,7 @@ class Validation:
     """A run beside the field plots."""
 
     run: Run
-    plots: Plots
+    plots: PlotsFile
     errors: xr.Dataset
     steps: tuple[str, ...]
     areas: xr.DataArray | None = None
@@ -90,7 +90,7 @@ class State:
     library: Library | None = None
     polygons: Mapping[str, Polygons] = field(default_factory=dict)
     """The drawn ones and those of each file, by their titles."""
-    plots: Plots | None = None
+    plots: PlotsFile | None = None
     plot_texts: tuple[str, str] = "", ""
     """The class columns and the CRS of field plots, as they were typed."""
     detection: Measurement | None = None

@@ -30,7 +30,7 @@ from xunmix._labelled.cubes.encoding import (
 from xunmix._labelled.cubes.validation import PLACE_KEYS
 
 FORMAT = "netCDF"
-Groups = dict[str, xr.Dataset]
+NetcdfGroups = dict[str, xr.Dataset]
 Locate = Callable[[str, xr.DataArray], tuple[Stored, Encoding] | None]
 _PER_BAND = re.compile(r"(.*?)_?(\d+(?:\.\d+)?)(?:nm)?")
 
@@ -107,7 +107,7 @@ def _check_classic(file: File) -> None:
         raise damaged(file, f"its variables need {needed:,} bytes")
 
 
-def _open_groups(target: Any, engine: str, decode_times: bool) -> Groups:
+def _open_groups(target: Any, engine: str, decode_times: bool) -> NetcdfGroups:
     options: dict[str, Any] = {"engine": engine, "cache": False, "decode_coords": "all"}
     options |= {"decode_times": decode_times, "decode_timedelta": False}
     if engine == "h5netcdf":
@@ -177,7 +177,7 @@ def _check_chunks(file: File, array: xr.DataArray) -> None:
     limits.check(file, "bytes in one chunk", size, limits.MAX_WHOLE_BYTES)
 
 
-def _candidates(groups: Groups) -> tuple[dict[str, list[str]], list[str]]:
+def _candidates(groups: NetcdfGroups) -> tuple[dict[str, list[str]], list[str]]:
     """The paths of the variables of each possible cube, and the names of the likeliest cubes."""
     cubes: dict[str, list[str]] = {}
     stacks: dict[str, list[str]] = {}
@@ -207,11 +207,11 @@ def _band_runs(layers: list[str]) -> dict[str, list[str]]:
     return {key: run for key, run in runs.items() if len(run) > 1}
 
 
-def _group_of(groups: Groups, path: str) -> xr.Dataset:
+def _group_of(groups: NetcdfGroups, path: str) -> xr.Dataset:
     return groups[path.rpartition("/")[0] or "/"]
 
 
-def _choose(file: File, groups: Groups, wanted: str | None) -> list[str]:
+def _choose(file: File, groups: NetcdfGroups, wanted: str | None) -> list[str]:
     """The path of one variable with a band dimension, or of a series with one band each."""
     cubes, found = _candidates(groups)
     choices = ", ".join(repr(name.lstrip("/")) for name in cubes)

@@ -8,7 +8,7 @@ import numpy as np
 from xunmix._errors import warn
 from xunmix._labelled.bands import units
 from xunmix._labelled.bands.axis import GOOD
-from xunmix._labelled.libraries.spectra import Spectra
+from xunmix._labelled.libraries.spectra import ParsedSpectra
 from xunmix._labelled.libraries.tables import axes
 from xunmix._labelled.libraries.tables.axes import Likeness
 from xunmix._labelled.libraries.tables.headings import (
@@ -27,7 +27,7 @@ from xunmix._labelled.libraries.tables.headings import (
 from xunmix._labelled.libraries.tables.table import Table, is_garbled, unquoted
 
 
-def from_columns(table: Table) -> list[Spectra]:
+def from_columns(table: Table) -> list[ParsedSpectra]:
     """One part for each block of columns that has wavelengths of its own."""
     _report_columns_without_numbers(table)
     starts = axis_columns(table) or _repeats_of_the_first_column(table)
@@ -118,7 +118,7 @@ def _without_padding(table: Table, block: list[int]) -> Table:
     return table.take((np.isfinite(table.numbers[:, block]) | table.words[:, block]).any(axis=1))
 
 
-def _from_block(table: Table, columns: list[int], axis: list[int]) -> Spectra:
+def _from_block(table: Table, columns: list[int], axis: list[int]) -> ParsedSpectra:
     titles = table.headings
     if axis:
         table = _without_totals(table, axis[0])
@@ -133,7 +133,7 @@ def _from_block(table: Table, columns: list[int], axis: list[int]) -> Spectra:
     for j in flags:
         bad = (table.numbers[:, j] == 0) | (np.char.lower(table.column(j)) == "false")
         values[:, bad] = np.nan
-    spectra = Spectra(values, unquoted([without_percent(titles[j]) for j in kept]))
+    spectra = ParsedSpectra(values, unquoted([without_percent(titles[j]) for j in kept]))
     spectra.classes = table.classes and unquoted([table.classes[j] for j in kept])
     spectra.band_names = _band_names(table, counts)
     if stated is not None:

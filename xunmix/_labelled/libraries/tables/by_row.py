@@ -4,7 +4,7 @@ import numpy as np
 
 from xunmix._errors import warn
 from xunmix._labelled.bands import units
-from xunmix._labelled.libraries.spectra import Spectra
+from xunmix._labelled.libraries.spectra import ParsedSpectra
 from xunmix._labelled.libraries.tables import axes
 from xunmix._labelled.libraries.tables.headings import (
     AXIS,
@@ -22,7 +22,7 @@ _LEAST_NM = 150
 """Whole numbers below it, without a unit, number the bands."""
 
 
-def from_rows(table: Table, material: str | None = None) -> Spectra:
+def from_rows(table: Table, material: str | None = None) -> ParsedSpectra:
     bands = _band_columns(table)
     band_names = [without_percent(table.headings[j]) for j in bands]
     axis, unit = _axis(band_names)
@@ -37,7 +37,9 @@ def from_rows(table: Table, material: str | None = None) -> Spectra:
     unused = [j for j in others if table.headings[j].casefold() != str(material).casefold()]
     _report_left_out(table, bands, [j for j in unused if j != name_column])
 
-    spectra = Spectra(table.fractions(bands), [""] * len(table), labelled=name_column is not None)
+    spectra = ParsedSpectra(
+        table.fractions(bands), [""] * len(table), labelled=name_column is not None
+    )
     spectra.band_names = band_names if all(band_names) else None
     if axis is not None and (unit or not _counts_bands(axis)):
         spectra.centres, spectra.fwhm = units.to_nanometres(axis, unit, widths)

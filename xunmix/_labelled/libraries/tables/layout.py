@@ -4,7 +4,7 @@ import numpy as np
 
 from xunmix._labelled.bands import names as band_names
 from xunmix._labelled.bands import units
-from xunmix._labelled.libraries.spectra import Spectra
+from xunmix._labelled.libraries.spectra import ParsedSpectra
 from xunmix._labelled.libraries.tables import axes
 from xunmix._labelled.libraries.tables.by_column import axis_columns, from_columns, name_column
 from xunmix._labelled.libraries.tables.by_row import from_rows
@@ -15,7 +15,7 @@ from xunmix._labelled.libraries.tables.table import Layout, Table, as_number
 
 def read_spectra(
     table: Table, layout: Layout | None = None, material: str | None = None
-) -> list[Spectra]:
+) -> list[ParsedSpectra]:
     """The spectra in a table's body, in one part for each set of wavelengths that it has.
 
     `material` is the heading of a column that the caller will use, so it is not called left out.

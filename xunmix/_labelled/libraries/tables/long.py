@@ -8,7 +8,7 @@ import pandas as pd
 from xunmix._errors import warn
 from xunmix._labelled.bands import names as band_names
 from xunmix._labelled.bands import units
-from xunmix._labelled.libraries.spectra import Spectra
+from xunmix._labelled.libraries.spectra import ParsedSpectra
 from xunmix._labelled.libraries.tables import axes
 from xunmix._labelled.libraries.tables.headings import (
     AXIS,
@@ -62,7 +62,7 @@ def _bands(table: Table, axis: int) -> np.ndarray:
     return np.array([name or None for name in table.labels(axis)], object)
 
 
-def from_long(table: Table, axis: int) -> Spectra:
+def from_long(table: Table, axis: int) -> ParsedSpectra:
     if axis in table.numeric:
         table.take(slice(-1)).values([axis])  # Only a last row of totals may have a word there.
     if (unplaced := pd.isna(_bands(table, axis))).any():
@@ -132,14 +132,16 @@ def _fractions(table: Table, column: int) -> np.ndarray:
     return values / 100 if undivided and not PERCENT.search(heading) else values
 
 
-def _labelled(table: Table, values: np.ndarray, labels: pd.DataFrame) -> Spectra:
+def _labelled(table: Table, values: np.ndarray, labels: pd.DataFrame) -> ParsedSpectra:
     titles, keys = table.headings, list(labels.columns)
 
     def unfitness(j: int) -> tuple[bool, ...]:
         named, is_class = NAME.match(titles[j]), bool(CLASS.match(titles[j]))
         return j not in table.textual, not named, is_class, are_shared_dates(labels[j].tolist())
 
-    spectra = Spectra(values, labels[(name := min(keys, key=unfitness))].tolist(), labelled=True)
+    spectra = ParsedSpectra(
+        values, labels[(name := min(keys, key=unfitness))].tolist(), labelled=True
+    )
     classes = [j for j in keys if CLASS.match(titles[j]) and j != name]
     spectra.classes = labels[classes[0]].tolist() if classes else None
     spectra.columns = {titles[j] or f"column {j + 1}": labels[j].tolist() for j in keys}
@@ -147,7 +149,7 @@ def _labelled(table: Table, values: np.ndarray, labels: pd.DataFrame) -> Spectra
 
 
 def _place_bands(
-    spectra: Spectra, table: Table, axis: int, bands: np.ndarray, first_rows: np.ndarray
+    spectra: ParsedSpectra, table: Table, axis: int, bands: np.ndarray, first_rows: np.ndarray
 ) -> None:
     heading = table.headings[axis]
     if bands.dtype.kind != "f":

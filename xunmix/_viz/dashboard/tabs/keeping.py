@@ -7,7 +7,7 @@ from typing import Any
 
 import panel as pn
 
-from xunmix._viz.dashboard.exports import FORMATS, View, export
+from xunmix._viz.dashboard.exports import FORMATS, PageChoices, export
 from xunmix._viz.dashboard.parts.controls import WIDE, button, row
 from xunmix._viz.dashboard.tabs.base import Draw, Sight, Tab, text
 
@@ -51,12 +51,12 @@ class ExportTab(Tab):
         self.path.value = str(Path(self.path.value or "").parent / FORMATS[event.new])
 
     def _start_saving(self, _: Any) -> None:
-        view = View(
+        view = PageChoices(
             self.desk.frame(), self.desk.view.figure_options, self.desk.controls.zones.value
         )
         self.desk.act("Saving", partial(self._save, self.kind.value, self.path.value or "", view))
 
-    def _save(self, kind: str, typed: str, view: View) -> str:
+    def _save(self, kind: str, typed: str, view: PageChoices) -> str:
         self._saved = export(self.session, kind, typed, view)
         return f"Saved {self._saved}."
 

@@ -18,7 +18,7 @@ from xunmix._labelled.cubes import flags
 from xunmix._labelled.cubes.encoding import Encoding
 
 FORMAT = "Landsat Collection 2"
-Groups = dict[str, dict[str, str]]
+MetadataGroups = dict[str, dict[str, str]]
 
 _BAND_FILE = re.compile(
     r"(L([COET])\d\d_L([12])\w\w_\d{6}_(\d{8})_\d{8}_02_\w\w)_(?:SR_)?B([1-7])\.TIF", re.I
@@ -119,7 +119,7 @@ def _image(
     return image
 
 
-def _groups(metadata: File) -> Groups:
+def _groups(metadata: File) -> MetadataGroups:
     """Keys recur, with other values, in the groups that describe the level-1 product."""
     content = text.decode(metadata.header_bytes(), metadata, quiet=True).strip()
     with reading(metadata, foreign=True):
@@ -130,7 +130,7 @@ def _groups(metadata: File) -> Groups:
             return {group.tag: {item.tag: item.text or "" for item in group} for group in root}
     if not re.search(r"END_GROUP *= *\w*METADATA_FILE", content):
         raise damaged(metadata, "its last group does not end")
-    groups: Groups = {}
+    groups: MetadataGroups = {}
     group: dict[str, str] = {}
     for line in content.split("\n"):
         name, _, value = (part.strip().strip('"') for part in line.partition("="))
