@@ -153,6 +153,18 @@ def test_what_is_no_path_gets_a_clear_error(call):
         call(None)
 
 
+@pytest.mark.parametrize("name", METHODS)
+@pytest.mark.parametrize("given", ["scene.tif", CUBE.values])
+def test_a_method_says_how_to_open_a_path_or_an_array(name, given):
+    function = getattr(xunmix.methods, name)
+    _, *others = inspect.signature(function).parameters.values()
+    samples = {"start": 2100, "stop": 2300, "n_endmembers": 3, "path": "result.nc"}
+    needed = [p.name for p in others if p.default is p.empty and p.kind is not p.VAR_KEYWORD]
+    required = {name: samples.get(name, CUBE) for name in needed}
+    with pytest.raises(ValueError, match=r"open_cube|open_result|validate"):
+        function(given, **required)
+
+
 def test_limits_are_named():
     with pytest.raises(ValueError, match="limit of 5,000"):
         CUBE.unmix.sunsal(np.ones((5001, len(CUBE))))

@@ -30,6 +30,9 @@ FilePath: TypeAlias = str | os.PathLike[str]
 Cube: TypeAlias = xr.DataArray | xr.Dataset
 """An array with a dimension of bands, or a Dataset with a variable for each band."""
 
+Cubes: TypeAlias = list[xr.DataArray] | list[xr.Dataset] | tuple[Cube, ...]
+"""Several scenes."""
+
 Numbers: TypeAlias = Sequence[float] | np.ndarray | xr.DataArray | pd.Series
 
 Spectra: TypeAlias = Numbers | xr.Dataset | pd.DataFrame | Sequence[Numbers] | Mapping[str, Numbers]

@@ -41,7 +41,7 @@ def test_a_region_s_spectrum_is_the_mean_over_the_scenes_that_it_lies_in():
     assert found.pixels.item() == 14
 
 
-@pytest.mark.parametrize("given", [[], ["scene.tif"], "scene.tif", LIBRARY])
+@pytest.mark.parametrize("given", [[], "scene.tif", LIBRARY, LIBRARY.values])
 def test_what_is_no_list_of_cubes_is_refused(given):
     with pytest.raises(ValueError, match="list of one or more cubes"):
         xunmix.pool(given)

@@ -33,11 +33,6 @@ _ABOUT_THE_FITTED_SCENE = ("explanation", "badly_fitted_pixels", "history")
 
 def apply(result: xr.Dataset, cube: Cube, mask: Mask = None) -> xr.Dataset:
     """The work of `xunmix.methods.apply`, which describes it."""
-    if not isinstance(cube, xr.DataArray | xr.Dataset):
-        raise ValueError(
-            f"apply() takes a cube, not a {type(cube).__name__}. Open a file first, as in "
-            "result.unmix.apply(xunmix.open_cube(path))."
-        )
     return apply_to_scene(result, as_scene(cube, mask))
 
 

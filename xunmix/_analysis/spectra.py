@@ -1,6 +1,5 @@
 """A library from the pixels of regions."""
 
-from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
@@ -20,14 +19,12 @@ from xunmix._labelled.pooling import comparable
 from xunmix._labelled.regions.features import is_vector
 from xunmix._labelled.regions.regions import as_regions
 from xunmix._progress import dask_progress
-from xunmix._types import Cube, Mask, Places
+from xunmix._types import Cube, Cubes, Mask, Places
 
 
-def spectra(
-    cube: Cube | Sequence[Cube], regions: Places, *, column: str | None, mask: Mask
-) -> xr.DataArray:
+def spectra(cube: Cube | Cubes, regions: Places, *, column: str | None, mask: Mask) -> xr.DataArray:
     """The work of `xunmix.methods.spectra`, which describes it."""
-    if isinstance(cube, Cube):
+    if not isinstance(cube, list | tuple):
         return _without_empty(_of_scene(as_scene(cube, mask), regions, column))
     found, errors = [], []
     for each in comparable(cube, mask):

@@ -11,10 +11,10 @@ from xunmix._labelled.cubes.dims import band_dim, spatial_dims
 from xunmix._labelled.cubes.scene import as_scene
 from xunmix._labelled.provenance import SOURCE, history, source_of
 from xunmix._labelled.regions.masks import as_mask
-from xunmix._types import Cube, Mask
+from xunmix._types import Cube, Cubes, Mask
 
 
-def pool(cubes: Sequence[Cube], *, mask: Mask = None) -> xr.DataArray:
+def pool(cubes: Cubes, *, mask: Mask = None) -> xr.DataArray:
     """Join scenes on any grids into one cube, so that a method can be fitted on all of them.
 
     The pooled cube has no coordinates on the ground. Fit a method on it, and then map each scene
@@ -58,12 +58,11 @@ def pool(cubes: Sequence[Cube], *, mask: Mask = None) -> xr.DataArray:
     return pooled.assign_attrs(attrs | ({SOURCE: files} if (files := source_of(cubes)) else {}))
 
 
-def comparable(cubes: Sequence[Cube], mask: Mask) -> list[xr.DataArray]:
+def comparable(cubes: Cubes, mask: Mask) -> list[xr.DataArray]:
     """On the bands that all have, with NaN for every pixel that is not to be used."""
-    if isinstance(cubes, Cube) or not cubes or not all(isinstance(each, Cube) for each in cubes):
+    if not (isinstance(cubes, list | tuple) and cubes):
         raise ValueError(
-            "Give a list of one or more cubes. Open files first, as in "
-            "[xunmix.open_cube(path) for path in paths]."
+            "Give a list of one or more cubes, as in [xunmix.open_cube(path) for path in paths]."
         )
     return on_common_bands([_masked(cube, mask) for cube in cubes])
 

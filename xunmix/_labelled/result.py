@@ -80,6 +80,11 @@ def _describe(setting: Any) -> Any:
 
 
 def check_result(result: xr.Dataset) -> None:
+    if not isinstance(result, xr.Dataset):
+        raise ValueError(
+            f"A result must be an xarray Dataset, not a {type(result).__name__}. Give the whole "
+            "result, or open a saved one with xunmix.open_result(path)."
+        )
     missing = [name for name in ("endmembers", "abundances") if name not in result]
     if missing and {"measured", "mapped"} <= set(result.variables):
         raise ValueError("This is a validation, not a result. Draw it with .unmix.one_to_one().")

@@ -21,7 +21,7 @@ _MOST_POINTS = 50_000
 
 def one_to_one(scores: xr.Dataset, *, width: float | None = None, dpi: float = 150) -> Figure:
     """The work of `xunmix.methods.one_to_one`, which describes it."""
-    if not {"measured", "mapped"} <= set(scores):
+    if not isinstance(scores, xr.Dataset) or not {"measured", "mapped"} <= set(scores):
         raise ValueError(
             "one_to_one() draws a validation. Make one first, as in "
             "result.unmix.validate(plots).unmix.one_to_one()."

@@ -8,6 +8,7 @@ from xunmix._types import (
     Classes,
     CoverClass,
     Cube,
+    Cubes,
     Mask,
     Reference,
 )
@@ -88,7 +89,7 @@ def cover(
 
 @public
 def calibrate(
-    cube: Cube | Sequence[Cube],
+    cube: Cube | Cubes,
     reference: Reference,
     *,
     classes: Classes = None,

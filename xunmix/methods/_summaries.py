@@ -1,10 +1,8 @@
 """Summaries of a cube: its components, its superpixels and the spectra of its regions."""
 
-from collections.abc import Sequence
-
 import xarray as xr
 
-from xunmix._types import Cube, Mask, Places
+from xunmix._types import Cube, Cubes, Mask, Places
 from xunmix.methods._public import public
 
 
@@ -100,7 +98,7 @@ def superpixels(
 
 @public
 def spectra(
-    cube: Cube | Sequence[Cube], regions: Places, *, column: str | None = None, mask: Mask = None
+    cube: Cube | Cubes, regions: Places, *, column: str | None = None, mask: Mask = None
 ) -> xr.DataArray:
     """Make a library from the mean spectrum of each region.
 

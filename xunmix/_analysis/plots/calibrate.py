@@ -1,6 +1,5 @@
 """Fractions that are learnt from field plots."""
 
-from collections.abc import Sequence
 from dataclasses import fields
 from functools import partial
 from typing import Any
@@ -25,7 +24,7 @@ from xunmix._methods.calibration.calibration import (
     fit_calibration,
 )
 from xunmix._methods.calibration.process import Process
-from xunmix._types import Classes, Cube, Mask, Reference
+from xunmix._types import Classes, Cube, Cubes, Mask, Reference
 
 # Up to this part of the plots' own scene is usually unlike them.
 _USUALLY_UNLIKE = 0.05
@@ -44,7 +43,7 @@ _DIMS = {
 
 
 def calibrate(
-    cube: Cube | Sequence[Cube],
+    cube: Cube | Cubes,
     reference: Reference,
     *,
     classes: Classes,
@@ -53,10 +52,10 @@ def calibrate(
     mask: Mask,
 ) -> xr.Dataset:
     """The work of `xunmix.methods.calibrate`, which describes it."""
-    if isinstance(cube, Cube):
-        scenes = [as_scene(cube, mask)]
-    else:
+    if isinstance(cube, list | tuple):
         scenes = [as_scene(each) for each in comparable(cube, mask)]
+    else:
+        scenes = [as_scene(cube, mask)]
     training = gather_training(scenes, reference, classes, crs, max_days)
     scene, bands = scenes[0], _live_bands(scenes[0], training.spectra)
     spectra, measured = training.spectra[:, bands], training.fractions

@@ -36,6 +36,11 @@ def cube_or_result(given: xr.DataArray | xr.Dataset) -> xr.DataArray | xr.Datase
 
 def with_metadata(given: xr.DataArray | xr.Dataset) -> xr.DataArray:
     """The part of `as_cube` that reads no pixel, and leaves the values as they are stored."""
+    if not isinstance(given, xr.DataArray | xr.Dataset):
+        raise ValueError(
+            f"A cube must be an xarray object, not a {type(given).__name__}. Open a file or an "
+            "array first, as in xunmix.open_cube(path)."
+        )
     cube = _from_dataset(given) if isinstance(given, xr.Dataset) else given
     if cube.dtype.kind not in "fiu":
         raise ValueError(
