@@ -87,6 +87,7 @@ def test_run_edit_reload_and_export(tmp_path):
         wait_for_figure(page, "Area against time")
 
         page.get_by_role("combobox").first.select_option("Library")
+        page.wait_for_timeout(500)  # Panel holds back a change for a moment, but not a key.
         page.get_by_placeholder("A file's path").fill(f'"{tmp_path / "my library.csv"}"')
         page.get_by_placeholder("A file's path").press("Enter")
         tab("Library")
