@@ -1,6 +1,5 @@
 """A Dataset as a stack of named bands, and a description from which it can be rebuilt."""
 
-import base64
 import itertools
 import math
 from collections.abc import Hashable
@@ -11,6 +10,7 @@ import numpy as np
 import xarray as xr
 
 from xunmix._labelled.cubes.dims import Labelled, spatial_dims
+from xunmix._labelled.json_arrays import from_json, to_json
 
 _REMAINDER = "{}_remainder"
 """The band with what float32 loses of a coordinate. In UTM, that is up to a quarter of a metre."""
@@ -56,7 +56,7 @@ def as_bands(result: xr.Dataset) -> BandStack:
             entry |= {"band": len(names), "dtype": variable.dtype.str, "shape": maps[name].shape}
             names += _band_names(result, name, maps[name].dims[:-2])
         else:
-            entry |= _encode(variable.values)
+            entry |= to_json(variable.values)
         described[name] = entry
     description = {"space": space, "attrs": result.attrs, "variables": described}
     return BandStack(maps, first, names, description)
@@ -71,13 +71,6 @@ def _band_names(result: xr.Dataset, name: Hashable, dims: tuple[Hashable, ...]) 
 
     prefix = [] if name == "abundances" and dims else [str(name)]
     return [" ".join([*prefix, *parts]) for parts in itertools.product(*map(labels, dims))]
-
-
-def _encode(values: np.ndarray) -> dict[str, Any]:
-    if values.dtype.kind not in "biufMm":
-        return {"shape": values.shape, "text": [str(value) for value in values.flat]}
-    content = base64.b64encode(values.tobytes()).decode()
-    return {"shape": values.shape, "dtype": values.dtype.str, "base64": content}
 
 
 def from_bands(stack: xr.Variable, description: Any, source: object) -> xr.Dataset:
@@ -107,8 +100,4 @@ def _decode(entry: dict[str, Any], stack: xr.Variable, space: list[str]) -> xr.V
         stored = [*(dim for dim in dims if dim not in space), *space]
         maps = xr.Variable(stored, planes.reshape(shape).astype(entry["dtype"]), entry["attrs"])
         return maps.transpose(*dims)
-    if "text" in entry:
-        values = np.array(entry["text"], dtype=str)
-    else:
-        values = np.frombuffer(base64.b64decode(entry["base64"]), entry["dtype"]).copy()
-    return xr.Variable(dims, values.reshape(shape), entry["attrs"])
+    return xr.Variable(dims, from_json(entry), entry["attrs"])

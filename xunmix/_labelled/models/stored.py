@@ -7,7 +7,6 @@ A model's outputs are its components. Each endmember adds up one or more of them
 by its spectrum. The model therefore stays whole if endmembers are renamed, reordered or selected.
 """
 
-import base64
 import json
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -18,6 +17,7 @@ import xarray as xr
 
 from xunmix._labelled.bands.axis import with_band_coords
 from xunmix._labelled.cubes.dims import band_dim
+from xunmix._labelled.json_arrays import from_json, to_json
 
 ATTRIBUTE = "xunmix_model"
 
@@ -137,22 +137,11 @@ def _recognised(result: xr.Dataset, stored: np.ndarray, labels: list[str]) -> li
 
 
 def _encoded(variable: xr.Variable) -> dict[str, Any]:
-    values = variable.values
-    entry = {"dims": variable.dims, "shape": values.shape, "attrs": variable.attrs}
-    if values.dtype.kind not in "biuf":
-        return entry | {"text": [str(value) for value in values.flat]}
-    return entry | {
-        "dtype": values.dtype.str,
-        "base64": base64.b64encode(values.tobytes()).decode(),
-    }
+    return {"dims": variable.dims, "attrs": variable.attrs} | to_json(variable.values)
 
 
 def _decoded(entry: dict[str, Any]) -> xr.Variable:
-    if "text" in entry:
-        values = np.array(entry["text"], dtype=str)
-    else:
-        values = np.frombuffer(base64.b64decode(entry["base64"]), entry["dtype"]).copy()
-    return xr.Variable(entry["dims"], values.reshape(entry["shape"]), entry["attrs"])
+    return xr.Variable(entry["dims"], from_json(entry), entry["attrs"])
 
 
 def _plain(value: Any) -> Any:
