@@ -61,15 +61,21 @@ def as_zones(
     *,
     crs: Any = None,
     what: str = "zones",
+    join: bool = True,
 ) -> Zones:
-    """A polygon has the part of each pixel that it covers. Features of one name are one zone."""
+    """A polygon has the part of each pixel that it covers.
+
+    Features of one name are one zone. Without `join`, each keeps an entry of its own.
+    """
     given = with_table_read(given)
     if not is_vector(given):
         regions = label_regions(given, scene, what, column)
         return Zones(regions.names, regions.runs, regions.runs.sizes(len(regions.names)))
     features = features_for(given, scene, what, crs)
     check_column(features.table, column, what)
-    names, features = _joined(zone_names(features.table, column), features)
+    names = zone_names(features.table, column)
+    if join:
+        names, features = _joined(names, features)
     runs, sizes = locate(features, scene, what, partly=True)
     require_pixels(runs, what)
     return Zones(names, runs, sizes, features)
@@ -77,24 +83,17 @@ def as_zones(
 
 def locate_zones(cube: Cube, zones: Places, *, column: str | None, outlines: bool) -> pd.DataFrame:
     """The work of `xunmix.methods.locate_zones`, which describes it."""
-    scene, given, what = cube_or_result(cube), with_table_read(zones), "zones"
-    if not is_vector(given):
-        if outlines:
-            raise ValueError("Only polygons and points have outlines. Give a file of those.")
-        labels = label_regions(given, scene, what, column)
-        return _as_table(labels.names, labels.runs)
-    features = features_for(given, scene, what)
-    check_column(features.table, column, what)
-    runs, _ = locate(features, scene, what, partly=True)
-    require_pixels(runs, what)
-    table = _as_table(zone_names(features.table, column), runs)
-    return table.assign(outlines=_outlines(features, table.index, scene)) if outlines else table
-
-
-def _as_table(names: list[Any], runs: Runs) -> pd.DataFrame:
-    pixels, (rows, columns) = runs.sizes(len(names)), runs.centres(len(names)).T
-    table = pd.DataFrame({"zone": names, "pixels": pixels, "row": rows, "column": columns})
-    return table[pixels > 0]
+    scene = cube_or_result(cube)
+    found = as_zones(zones, scene, column, join=False)
+    count = len(found.names)
+    pixels, (rows, columns) = found.runs.sizes(count), found.runs.centres(count).T
+    table = pd.DataFrame({"zone": found.names, "pixels": pixels, "row": rows, "column": columns})
+    table = table[pixels > 0]
+    if not outlines:
+        return table
+    if found.features is None:
+        raise ValueError("Only polygons and points have outlines. Give a file of those.")
+    return table.assign(outlines=_outlines(found.features, table.index, scene))
 
 
 def _outlines(features: Features, numbers: pd.Index, scene: Labelled) -> pd.Series:

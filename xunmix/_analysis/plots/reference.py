@@ -123,8 +123,6 @@ def read_plots(
 ) -> Plots:
     """`wanted` are a result's classes, which the plots' must match."""
     given = with_table_read(reference)
-    if given is not reference:
-        given = given.reset_index(drop=True)
     if _is_image(given):
         fractions, table, runs = _from_image(as_image(given, scene), scene, wanted, classes)
         sizes = np.ones(len(table))
@@ -172,8 +170,6 @@ def report(faults: np.ndarray, used: Plots, max_days: float | None) -> dict[str,
 def locate_plots(cube: Cube, reference: Reference, *, crs: str | int | None) -> pd.DataFrame:
     """The work of `xunmix.methods.locate_plots`, which describes it."""
     scene, given = cube_or_result(cube), with_table_read(reference)
-    if given is not reference:
-        given = given.reset_index(drop=True)
     if _is_image(given):
         _, table, places = image_plots(as_image(given, scene), scene, None)
     else:
@@ -216,6 +212,8 @@ def _placed(
     given: Any, scene: Labelled, crs: Any, counted: bool
 ) -> tuple[pd.DataFrame, Runs, np.ndarray]:
     """The plots' columns, pixels and sizes. With `counted`, unnamed plots are numbered from 1."""
+    if counted:
+        given = given.reset_index(drop=True)
     if isinstance(given, Mapping) and len(spatial_dims(scene)) == 1:
         given = pd.DataFrame(given)
     if len(spatial_dims(scene)) == 1 and isinstance(given, pd.DataFrame | pd.Series):
