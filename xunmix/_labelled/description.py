@@ -10,7 +10,7 @@ import xarray as xr
 from xunmix._labelled.bands import axis
 from xunmix._labelled.cubes import dims
 from xunmix._labelled.cubes.encoding import declared_fills
-from xunmix._labelled.cubes.validation import as_cube, cube_or_result
+from xunmix._labelled.cubes.validation import as_cube, cube_or_result, with_physical_values
 from xunmix._types import Cube
 
 if TYPE_CHECKING:
@@ -22,7 +22,7 @@ class Description:
     """What `xunmix.methods.describe` returns. Its docstring explains each attribute."""
 
     def __init__(self, given: Cube) -> None:
-        self._given, self._labelled = given, cube_or_result(given)
+        self._labelled = cube_or_result(given)
 
     @property
     def band_dim(self) -> Hashable:
@@ -70,7 +70,9 @@ class Description:
 
     @cached_property
     def cube(self) -> xr.DataArray:
-        return as_cube(self._given)
+        if isinstance(self._labelled, xr.Dataset):
+            return as_cube(self._labelled)  # It refuses a result, and says what to select.
+        return with_physical_values(self._labelled)
 
     @property
     def fill_values(self) -> tuple[float, ...]:

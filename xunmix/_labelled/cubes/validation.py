@@ -23,7 +23,12 @@ _SELECT = "Select the bands first, as in dataset[['B02', 'B03', 'B04']]."
 
 def as_cube(given: xr.DataArray | xr.Dataset) -> xr.DataArray:
     """Physical values, with the bands described by coordinates and the CRS as rioxarray has it."""
-    cube = decode(with_metadata(given))
+    return with_physical_values(with_metadata(given))
+
+
+def with_physical_values(described: xr.DataArray) -> xr.DataArray:
+    """The rest of `as_cube`, for a cube that `with_metadata` gave."""
+    cube = decode(described)
     check_offsets(cube)
     return cube
 
