@@ -184,6 +184,15 @@ def test_a_clicked_pixel_has_the_abundances_of_the_lazy_map(options):
     np.testing.assert_allclose(abundances, result.abundances[:, 9, 14], atol=1e-5)
 
 
+def test_a_clicked_pixel_that_is_too_dark_to_solve_alone_is_read_from_the_map():
+    cube = SCENE.cube.copy()
+    cube[:, 9, 14] /= 1000
+    result = cube.chunk(y=10).unmix.abundances(SCENE.endmembers)
+    session = Session(cube.chunk(y=10), result)
+    abundances = session.scenery.pixel(session.current, 9, 14, {}).abundances
+    np.testing.assert_allclose(abundances, result.abundances[:, 9, 14], atol=1e-5)
+
+
 @pytest.mark.filterwarnings("ignore::xunmix.XunmixWarning")
 def test_undeclared_fill_is_no_part_of_a_box_s_spectrum():
     session = Session(SCENE.cube.pad(x=(2, 0), constant_values=-9999))
