@@ -56,7 +56,6 @@ def count_pixels(cube: xr.DataArray) -> int:
 
 def split_column(options: Namespace, cube: xr.DataArray) -> str | None:
     """``--column`` may be in the zones, the regions or both. Give the regions', keep the zones'."""
-
     if not ((column := options.column) and options.zones and options.regions):
         return column
     try:

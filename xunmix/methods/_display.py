@@ -212,9 +212,9 @@ def explore(cube: Cube, *, library: xr.DataArray | None = None) -> "Explorer":
     >>> dashboard.result is None
     True
     """
-    from xunmix._viz.dashboard.explore import explore
+    from xunmix._viz.dashboard.explore import explore_cube
 
-    return explore(cube, None, library=library)
+    return explore_cube(cube, library=library)
 
 
 @public
@@ -256,7 +256,7 @@ def explore_result(
     3
     """
     from xunmix._labelled.result import as_result
-    from xunmix._viz.dashboard.explore import explore
+    from xunmix._viz.dashboard.explore import explore_result
 
     # Without a cube, the Dataset may itself be one, with a variable for each band.
-    return explore(*(result, None) if cube is None else (cube, as_result(result)), library=library)
+    return explore_result(result if cube is None else as_result(result), cube, library=library)

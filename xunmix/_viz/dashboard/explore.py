@@ -49,6 +49,15 @@ class Explorer(pn.viewable.Viewer):
         return pn.Column(page.layout, sizing_mode="stretch_width", height=620, styles=_INLINE)
 
 
-def explore(cube: Cube, result: xr.Dataset | None, *, library: xr.DataArray | None) -> Explorer:
-    """The work of `xunmix.methods.explore` and `explore_result`, which describe it."""
+def explore_cube(cube: Cube, *, library: xr.DataArray | None) -> Explorer:
+    """The work of `xunmix.methods.explore`, which describes it."""
+    return Explorer(Session(cube, library=library))
+
+
+def explore_result(
+    result: xr.Dataset, cube: xr.DataArray | None, *, library: xr.DataArray | None
+) -> Explorer:
+    """The work of `xunmix.methods.explore_result`, which describes it."""
+    if cube is None:
+        return explore_cube(result, library=library)
     return Explorer(Session(cube, result, library))
